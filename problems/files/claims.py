@@ -1,0 +1,212 @@
+"""The claim sizes in one column of a text file or a workbook."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.errors import InputError
+from problems.files.amounts import Cell, is_number, parse_amount, settled_decimal
+from problems.files.delimited import PADDING, text_table
+from problems.files.disk import MEGABYTE, naming, quoted, read_bytes
+from problems.files.table import Layout, Row, Table, cell_at, find_layout, shape
+from problems.files.text import decode
+from problems.files.words import MENTIONS_TOTAL, MISSING, TOTAL, is_blank, spelled
+from problems.files.workbook import OLD_OFFICE_MARK, ZIP_MARK, sheet_table
+
+CLAIMS_FILE_LIMIT = 200 * MEGABYTE  # a million rows of twenty columns
+CLAIM_LIMIT = 10_000_000  # rows, which take about 1 GB while they are read
+SUM_TOLERANCE = 1e-3  # a total may be rounded otherwise than its terms
+# With no label to go by, a last row is a total only if it matches closely and chance is unlikely.
+BARE_SUM_TOLERANCE = 1e-9
+BARE_SUM_TERMS = 5
+
+
+def read_claims(
+    path: Path,
+    column: str | int | None = None,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> NDArray[np.float64]:
+    """Read a column of claims. `column` and `sheet` are names, or positions from 1."""
+    with naming(path):
+        _check_keys(column, decimal, sheet)
+        table = _read_table(path, column, decimal, encoding, sheet)
+        try:
+            layout = find_layout(table.head, column)
+            rows, cells, last = _take_column(table, layout)
+            claims = _to_claims(rows, cells, decimal or _find_decimal(table, layout, rows, cells))
+            _check_not_sum(claims, last, layout)
+        except InputError as error:
+            raise InputError(f"{table.place}{error}") from None
+        return claims
+
+
+def _check_keys(column: object, decimal: object, sheet: object) -> None:
+    for key, value in (("column", column), ("sheet", sheet)):
+        is_name = isinstance(value, str) and value.strip()
+        if not (value is None or is_name or (type(value) is int and value >= 1)):
+            raise InputError(f"{key} is {value!r}. Give a name, or a position from 1.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal is {quoted(decimal)}. Give "." or ",".')
+
+
+def _read_table(
+    path: Path, column: str | int | None, decimal: str | None, encoding: str | None, sheet: str | int | None
+) -> Table:
+    content = read_bytes(path, CLAIMS_FILE_LIMIT)
+    if content.startswith((ZIP_MARK, OLD_OFFICE_MARK)):
+        return sheet_table(content, sheet, column)
+    text = decode(content, encoding, expected=column if isinstance(column, str) else "")
+    if sheet is not None:
+        raise InputError("is a text file and has no sheets. Remove the key sheet.")
+    return text_table(text, column, decimal)
+
+
+def _take_column(table: Table, layout: Layout) -> tuple[Sequence[int], list[Cell], Row]:
+    """The row numbers and cells of the claims, and the whole last row."""
+    if not layout.body:
+        raise InputError("has no claims below its header. Check that it was saved in full.")
+    header, body, position = layout
+    usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    width = len(header) or usual
+    rows = array("l")
+    column: list[Cell] = []
+    for number, cells in chain(body, table.rest):
+        if len(cells) != width:
+            _check_width((number, cells), width, usual, table.separator)
+        if isinstance(cells[0], str) and position and TOTAL.fullmatch(cells[0]):
+            raise _total_error(number)
+        if len(column) == CLAIM_LIMIT:
+            raise InputError(f"has over {CLAIM_LIMIT:,} claims. Use a sample of them.")
+        rows.append(number)
+        column.append(cells[position] if position < len(cells) else "")
+    return rows, column, (number, cells)
+
+
+def _check_width(row: Row, width: int, usual: int, separator: str | None) -> None:
+    """Refuse a row whose cells may have moved to other columns."""
+    number, cells = row
+    if separator in (" ", PADDING):
+        fix = "Fill each cell, or separate the cells with tabs or semicolons."
+    elif len(cells) > width and (len(cells) > usual or not all(map(is_blank, cells[width:]))):
+        fix = "Put quotes around a cell that holds the separator, or give each column a name."
+    else:
+        return
+    raise InputError(f"row {number} has {len(cells)} cells where the table has {width}. {fix}")
+
+
+def _find_decimal(table: Table, layout: Layout, rows: Sequence[int], cells: list[Cell]) -> str:
+    # Semicolons, or decimal commas in other columns, come from places where 1.234 may be a thousand and more.
+    beside = settled_decimal(cell for _, row in layout.body for cell in row)
+    is_plain = table.separator not in (";", None) and beside != ","
+    if is_plain and not re.search(r"[^\d\s.eE+-]|\.\d+\.", "\n".join(map(str, cells))):
+        return "."
+    if decimal := settled_decimal(cells):
+        return decimal
+    for number, cell in zip(rows, cells, strict=True):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            point, comma = parse_amount(cell, "."), parse_amount(cell, ",")
+            if (
+                point
+                and comma
+                and point != comma
+                and not (is_plain and "," not in cell and not point.currency)
+            ):
+                raise InputError(
+                    f'row {number}: {quoted(cell)} is {point.value:g} with decimal = "." and {comma.value:g} '
+                    'with decimal = ",", and no other row tells which. Set decimal.'
+                )
+    return "."
+
+
+def _to_claims(rows: Sequence[int], cells: list[Cell], decimal: str) -> NDArray[np.float64]:
+    claims = _plain_numbers(cells, decimal)
+    if claims is None or not np.all(np.isfinite(claims) & (claims >= 0)):
+        claims = _written_amounts(rows, cells, decimal)
+    return claims + 0.0  # turns -0.0 into 0.0
+
+
+def _plain_numbers(cells: list[Cell], decimal: str) -> NDArray[np.float64] | None:
+    """The fast way, for a column with no currency signs or thousands separators."""
+    # float would read 1_000, and 1.234 as if the point were the decimal mark.
+    text = "".join(cell for cell in cells if isinstance(cell, str))
+    if "_" in text or (decimal == "," and "." in text):
+        return None
+    plain = cells if decimal == "." else (c.replace(",", ".") if isinstance(c, str) else c for c in cells)
+    with suppress(ValueError):
+        return np.fromiter(map(float, plain), float, len(cells))
+    return None
+
+
+def _written_amounts(rows: Sequence[int], cells: list[Cell], decimal: str) -> NDArray[np.float64]:
+    claims, currency = array("d"), ""
+    for number, cell in zip(rows, cells, strict=True):
+        amount = parse_amount(cell, decimal)
+        if amount is None or not 0 <= amount.value < math.inf:
+            raise InputError(f"row {number}: {_fault(cell, decimal, is_first=not claims)}")
+        if sign := _currency_code(amount.currency):
+            if currency not in ("", sign):
+                raise InputError(
+                    f"row {number}: {quoted(cell)} is in another currency than the rows above. Use one."
+                )
+            currency = sign
+        claims.append(amount.value)
+    return np.array(claims)
+
+
+def _currency_code(sign: str) -> str:
+    sign = sign.upper().rstrip(".")
+    return {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}.get(sign, sign)
+
+
+def _fault(cell: Cell, decimal: str, is_first: bool) -> str:
+    text = spelled(cell)
+    if not text:
+        return "the claim is empty. Fill it in, or delete the row."
+    if amount := parse_amount(cell, decimal):
+        cause = "is negative, and a claim must be 0 or more" if amount.value < 0 else "is not a finite number"
+        return f"{quoted(text)} {cause}. Correct it, or delete the row."
+    if is_number(cell):
+        return (
+            f'{quoted(text)} does not fit the decimal mark "{decimal}". Use one throughout, or set decimal.'
+        )
+    may_be_name = is_first and any(map(str.isalpha, text)) and not MISSING.fullmatch(text)
+    hint = " If it is the header, set column to it." if may_be_name else ""
+    return f"{quoted(text)} is not a number. Correct it, or delete the row.{hint}"
+
+
+def _check_not_sum(claims: NDArray[np.float64], last: Row, layout: Layout) -> None:
+    """Refuse a last row that is called a total, or that adds up the others and so is one."""
+    number, cells = last
+    above = [row for row in layout.body if row[0] != number]
+    for position, cell in enumerate(cells):
+        # The word is a kind of claim if a row above has it too.
+        if TOTAL.fullmatch(spelled(cell)) and all(cell_at(row, position) != cell for _, row in above):
+            raise _total_error(number)
+    terms = np.count_nonzero(claims[:-1])
+    if terms < 2:
+        return
+    with np.errstate(over="ignore"):
+        total = claims[:-1].sum()
+    stands_out = shape(cells) != shape(above[-1][1]) or any(MENTIONS_TOTAL.search(spelled(c)) for c in cells)
+    tolerance = SUM_TOLERANCE if stands_out else BARE_SUM_TOLERANCE
+    if (stands_out or terms >= BARE_SUM_TERMS) and math.isclose(claims[-1], total, rel_tol=tolerance):
+        raise InputError(
+            f"row {number} is the sum of the rows above. Delete it, or move it up if it is a claim."
+        )
+
+
+def _total_error(number: int) -> InputError:
+    return InputError(
+        f"row {number} is labelled as a total or an average. Delete it, or reword it if it is a claim."
+    )

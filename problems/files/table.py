@@ -1,0 +1,191 @@
+"""Rows of cells, and where among them the header and the claims are."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+from problems.errors import InputError, suggestion
+from problems.files.amounts import Cell, is_number
+from problems.files.disk import quoted
+from problems.files.text import folded
+from problems.files.words import CLAIM_WORD, NOT_CLAIMS, is_blank, is_label, is_year, spelled
+
+HEAD_ROWS = 200  # the layout is judged from these, so that a long file is passed over only once
+COLUMN_LIMIT = 16_384  # as in Excel
+LISTED_NAMES = 12  # more would not fit a message
+# A first claim in this range may be a column's name. 2000 is left out, as it is likelier a round sum.
+HEADER_YEARS = {str(year) for year in range(1980, 2040)} - {"2000"}
+
+Row = tuple[int, Sequence[Cell]]  # the number that the user sees, and the cells
+Shape = tuple[str, ...]
+
+
+@dataclass
+class Table:
+    """The rows that are not empty, of a text file or, without a separator, of a sheet."""
+
+    head: list[Row]
+    rest: Iterator[Row]
+    separator: str | None = None
+    place: str = ""  # names the sheet in messages
+
+
+class Layout(NamedTuple):
+    header: Sequence[Cell]  # empty if there is none
+    body: list[Row]  # the rows of the head that hold claims
+    position: int  # from 0
+
+
+def find_layout(head: list[Row], column: str | int | None) -> Layout:
+    if not head:
+        raise InputError("has only empty cells. Check that it was saved in full.")
+    header, start = _find_header(head)
+    if isinstance(column, str):
+        return _named_layout(head, column, header, start)
+    body = head[start:]
+    if not body:
+        raise InputError("has no rows with numbers. Put the claims in a column, one to a row.")
+    width = max(len(header), *(len(cells) for _, cells in body))
+    if column is not None and column > width:
+        fix = (
+            f'For the column of that name write column = "{column}".' if is_year(column) else "Count from 1."
+        )
+        raise InputError(f"has no column {column}: the last is column {width}. {fix}")
+    position = _only_numeric(header, body) if column is None else column - 1
+    if not header:
+        _check_not_year(body[0], position)
+    return Layout(header, body, position)
+
+
+def cell_at(cells: Sequence[Cell], position: int) -> Cell:
+    return cells[position] if position < len(cells) else ""
+
+
+def shape(cells: Sequence[Cell]) -> Shape:
+    kinds = [_kind(cell) for cell in cells]
+    while kinds and kinds[-1] == "blank":
+        kinds.pop()
+    return tuple(kinds)
+
+
+def _kind(cell: Cell) -> str:
+    return (
+        "blank" if is_blank(cell) else "number" if is_number(cell) else "label" if is_label(cell) else "other"
+    )
+
+
+def _find_header(head: list[Row]) -> tuple[Sequence[Cell], int]:
+    """The header, and the index of the first row below it and any title."""
+    shapes = [shape(cells) for _, cells in head]
+    # Counted from below, so that a tie goes to the data and not to a title with a number in it.
+    counts = Counter(kinds for kinds in reversed(shapes) if "number" in kinds)
+    if not counts:
+        return (head[0][1], 1) if "label" in shapes[0] else ((), 0)
+    usual = counts.most_common(1)[0][0]
+    alike = [index for index, kinds in enumerate(shapes) if kinds == usual]
+    first = next(i for i in alike if i == alike[-1] or not _is_dated_title(head[i][1], head[i + 1][1]))
+    found = None
+    for index in range(first):
+        if _may_be_header(head[index][1], head[first][1]) and (
+            found is None or _is_title(head[found], head[index], head[index - 1][0], usual)
+        ):
+            found = index
+    if found is not None:
+        return head[found][1], found + 1
+    return (), next(index for index, kinds in enumerate(shapes) if kinds != ("label",) or index == first)
+
+
+def _is_dated_title(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    """Whether this is a title such as "Claims, 2024", which a comma splits into what looks like data."""
+    is_dated = shape(cells) == ("label", "number") and is_year(cells[1])
+    return is_dated and set(shape(below)) == {"label"} and bool(CLAIM_WORD.search(spelled(below[-1])))
+
+
+def _may_be_header(cells: Sequence[Cell], data: Sequence[Cell]) -> bool:
+    """Whether each column of numbers has a name or a year above it, and no cell looks like data."""
+    named = False
+    for cell, below in zip_longest(cells, data, fillvalue=""):
+        kind, kind_below = _kind(cell), _kind(below)
+        if kind == "number" and (not is_year(cell) or is_year(below) or _kind(cells[0]) == "number"):
+            return False
+        if kind == "other" and spelled(cell) != "#" and kind_below in ("number", "other"):
+            return False
+        named |= kind_below == "number" and kind in ("label", "number")
+    lone_title = len(shape(cells)) == 1 < len(shape(data))
+    return named and not lone_title and shape(cells) != shape(data)
+
+
+def _is_title(upper: Row, lower: Row, previous_number: int, usual: Shape) -> bool:
+    """Whether `lower` is the header. In doubt it is not, and so is named as a bad row and not dropped."""
+
+    def names_claims(cells: Sequence[Cell]) -> bool:
+        names = (spelled(cell) for cell, kind in zip(cells, usual, strict=False) if kind == "number")
+        return any(map(CLAIM_WORD.search, names))
+
+    if names_claims(lower[1]) or shape(lower[1]).count("label") > shape(upper[1]).count("label"):
+        return True
+    filled = [spelled(cell) for cell in upper[1] if not is_blank(cell)]
+    is_phrase = len(filled) == 1 and " " in filled[0]
+    return lower[0] > previous_number + 1 and (is_phrase or not names_claims(upper[1]))
+
+
+def _named_layout(head: list[Row], name: str, header: Sequence[Cell], start: int) -> Layout:
+    wanted = folded(name)
+    # A name that is a number must not match a claim.
+    searched = head[: start + (not header and is_year(name))] if is_number(name) else head
+    matches = [i for i, (_, cells) in enumerate(searched) if wanted in map(folded, map(spelled, cells))]
+    if not matches:
+        raise InputError(f"has no column {quoted(name)}. {_other_names(name, header)}")
+    # A title may hold the name too, but fills fewer cells than the header.
+    index = max(matches, key=lambda i: (sum(not is_blank(cell) for cell in head[i][1]), i == start - 1))
+    header = head[index][1]
+    positions = [i for i, cell in enumerate(header) if folded(spelled(cell)) == wanted]
+    exact = [i for i in positions if spelled(header[i]) == name]
+    if len(positions) > 1 and len(exact) != 1:
+        places = " and ".join(str(position + 1) for position in positions[:LISTED_NAMES])
+        raise InputError(f"columns {places} are named {quoted(name)}. Set column to the position of one.")
+    return Layout(header, head[index + 1 :], (exact or positions)[0])
+
+
+def _other_names(name: str, header: Sequence[Cell]) -> str:
+    if name.isdigit():
+        return "Write a position without quotes."
+    if not header:
+        return "It has no header, so set column to a position from 1."
+    names = [spelled(cell)[:60] for cell in header if not is_blank(cell)]
+    offer = suggestion(name, names)
+    if offer.startswith("Choose") and len(names) > LISTED_NAMES:
+        offer = f"The first are: {', '.join(names[:LISTED_NAMES])}."
+    garbled = not name.isascii() and not "".join(names).isascii()
+    return offer + (' If the names look garbled, set encoding, such as "cp1250".' if garbled else "")
+
+
+def _only_numeric(header: Sequence[Cell], body: list[Row]) -> int:
+    # One number is enough, or a column of claims with bad cells would lose to a clean column of ids.
+    numeric = sorted({i for _, cells in body for i, cell in enumerate(cells) if is_number(cell)})
+    names = [spelled(cell_at(header, position)) for position in numeric]
+    if len(numeric) > 1:
+        listed = [quoted(name) if name else str(i + 1) for i, name in zip(numeric, names, strict=True)]
+        raise InputError(
+            f"has numbers in several columns: {', '.join(listed[:LISTED_NAMES])}. "
+            "Set column to the name or position of the claims."
+        )
+    if not numeric:
+        number, cells = body[0]
+        seen = quoted(" ".join(map(spelled, cells)))
+        raise InputError(f"has no column of numbers: row {number} reads {seen}. Put the claims in a column.")
+    if len(header) > 1 and NOT_CLAIMS.fullmatch(names[0]):
+        raise InputError(f"has numbers only in {quoted(names[0])}. Set column to the name of the claims.")
+    return numeric[0]
+
+
+def _check_not_year(row: Row, position: int) -> None:
+    number, cells = row
+    first = spelled(cell_at(cells, position))
+    if first in HEADER_YEARS and all(is_year(cell) or _kind(cell) in ("label", "blank") for cell in cells):
+        raise InputError(
+            f'row {number}: {first} may be a header or a claim. Set column = "{first}" if it is the header, '
+            "or else add a header above it."
+        )

@@ -1,0 +1,80 @@
+"""From bytes to text."""
+
+import codecs
+import re
+import unicodedata
+
+from problems.errors import InputError
+from problems.files.disk import quoted
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# The commonest first, which settles a tie.
+CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1254, 1253, 1257, 1255, 1256, 932, 936, 949, 950)]
+SAMPLE_BYTES = 20_000  # holds any title and header, and keeps detection instant
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def folded(name: object) -> str:
+    """A name without its letter case and spacing, for comparison."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def decode(content: bytes, encoding: str | None = None, expected: str = "") -> str:
+    """The text, with \\n for each line end. A word `expected` near the top helps to tell the code page."""
+    marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding := marked or encoding:
+        text = _decode_as(content, encoding)
+    else:
+        text = _decode_unmarked(content, expected)
+    if CONTROL_CHARACTER.search(text[:SAMPLE_BYTES]):
+        raise InputError("holds binary data, not text. Check the name, or save it again as UTF-8 text.")
+    # DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
+        raise InputError("is empty. Check that it was saved in full.")
+    return text
+
+
+def _decode_as(content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not {encoding} text. Save the file again as UTF-8.") from None
+    except (LookupError, ValueError, TypeError):
+        raise InputError(f'encoding {quoted(encoding)} is unknown. Try "utf-8" or "cp1252".') from None
+
+
+def _decode_unmarked(content: bytes, expected: str) -> str:
+    sample = content[:SAMPLE_BYTES]
+    # Digits and separators in UTF-16 have a zero in every other byte.
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > len(sample) / 8:
+        return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        # A replaced byte is harmless outside the claims, and is named as no number among them.
+        return content.decode(_code_page(sample, folded(expected)), errors="replace")
+
+
+def _code_page(sample: bytes, expected: str) -> str:
+    from charset_normalizer import from_bytes
+
+    pages = [page for page in CODE_PAGES if expected in folded(sample.decode(page, errors="replace"))]
+    pages = pages or CODE_PAGES
+    if "cp1250" in pages and re.search(rb"\b(?:z\xb3|K\xe8)", sample):  # zł and Kč
+        return "cp1250"
+    # A lone high byte is a Western accent or currency sign, and too little for detection to go on.
+    if not re.search(rb"[\xc0-\xff]{3}|(?:[\x81-\x9f].){2}", sample):
+        return pages[0]
+    lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    best = from_bytes(lines, cp_isolation=pages).best()
+    return best.encoding if best else pages[0]
