@@ -84,7 +84,13 @@ def _take_column(table: Table, layout: Layout) -> tuple[Sequence[int], list[Cell
     for number, cells in chain(body, table.rest):
         if len(cells) != width:
             _check_width((number, cells), width, usual, table.separator)
-        if isinstance(cells[0], str) and position and TOTAL.fullmatch(cells[0]):
+        # Dates and ids are spared the slow pattern.
+        if (
+            position
+            and isinstance(label := cells[0], str)
+            and not label[:1].isdigit()
+            and TOTAL.fullmatch(label)
+        ):
             raise _total_error(number)
         if len(column) == CLAIM_LIMIT:
             raise InputError(f"has over {CLAIM_LIMIT:,} claims. Use a sample of them.")
@@ -180,7 +186,9 @@ def _fault(cell: Cell, decimal: str, is_first: bool) -> str:
         return (
             f'{quoted(text)} does not fit the decimal mark "{decimal}". Use one throughout, or set decimal.'
         )
-    may_be_name = is_first and any(map(str.isalpha, text)) and not MISSING.fullmatch(text)
+    may_be_name = (
+        is_first and text[0].isalpha() and not (MISSING.fullmatch(text) or re.search(r"\d[.,]\d", text))
+    )
     hint = " If it is the header, set column to it." if may_be_name else ""
     return f"{quoted(text)} is not a number. Correct it, or delete the row.{hint}"
 

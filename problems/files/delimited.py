@@ -132,7 +132,8 @@ def _separator_within_numbers(
         names = _split(heading, mark)
         asked = column > 1 if isinstance(column, int) else column and folded(column) in map(folded, names)
         splits = [_split(line, mark) for line in lines]
-        if mark == "," and len(names) > 1 and decimal != ",":
+        # A comma with a space after it may be prose, as in "Loss, EUR".
+        if mark == "," and len(_split(heading.replace(", ", " "), mark)) > 1 and decimal != ",":
             return mark
         if asked and max(len(names), *map(len, splits)) > 1:
             return mark

@@ -27,6 +27,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         is_json = suffix == ".json" or (suffix != ".toml" and JSON_START.match(text))
         try:
             keys = _parse_json(text) if is_json else _parse_toml(text)
+            _check_letters(keys, text)
         except RecursionError:
             raise InputError(TOO_DEEP) from None
         except InputError:
@@ -69,10 +70,14 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 def _syntax_error(language: str, text: str, line: int, cause: str) -> InputError:
     source = text.split("\n")[line - 1]
-    if re.search("[“”„‘’]", source):
+    if "\ufffd" in source.partition("#")[0]:
+        fix = "Save the file again as UTF-8."
+    elif re.search("[“”„‘’]", source):
         fix = 'Use straight quotes (").'
     elif re.search(r"[^\S \t]|[\u200b\ufeff]", source):
         fix = "Retype its spaces: it holds a no-break space or an invisible character."
+    elif language == "JSON" and re.search(r"^\s*(//|#|/\*)|,\s*[}\]]|^\s*[}\]]", source):
+        fix = "JSON allows no comments, and no comma after the last item."
     elif "\\" in source:
         fix = "Write a path with / in place of \\."
     elif re.search(r"[=:]\s*\d+,\d", source):
@@ -80,6 +85,14 @@ def _syntax_error(language: str, text: str, line: int, cause: str) -> InputError
     else:
         fix = "Correct it or the line before."
     return InputError(f"line {line} is not valid {language}: {cause[:200]}, in {quoted(source)}. {fix}")
+
+
+def _check_letters(keys: Any, text: str) -> None:
+    """Refuse a code page outside comments, where a wrong guess would change a name or a path."""
+    if "\ufffd" in repr(keys):
+        lines = enumerate(text.split("\n"), 1)
+        place = next((f"line {n}" for n, line in lines if "\ufffd" in line.partition("#")[0]), "a value")
+        raise InputError(f"{place} has letters that are not UTF-8. Save the file again as UTF-8.")
 
 
 def _check_nesting(keys: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Rows of cells, and where among them the header and the claims are."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -94,7 +95,15 @@ def _find_header(head: list[Row]) -> tuple[Sequence[Cell], int]:
             found = index
     if found is not None:
         return head[found][1], found + 1
-    return (), next(index for index, kinds in enumerate(shapes) if kinds != ("label",) or index == first)
+    return (), next(i for i in range(first + 1) if i == first or not _is_caption(head[i][1], usual))
+
+
+def _is_caption(cells: Sequence[Cell], usual: Shape) -> bool:
+    """Whether a row above a table with no header is a lone title, or a note such as "Exported: 1 May"."""
+    kinds = shape(cells)
+    text = spelled(cells[0])
+    is_note = text.startswith("# ") or (usual[0] != "number" and bool(re.match(r"[^\W\d]\D*[: ]", text)))
+    return kinds == ("label",) or (kinds == ("other",) and is_note)
 
 
 def _is_dated_title(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:

@@ -18,6 +18,7 @@ BYTE_ORDER_MARKS = {
 # The commonest first, which settles a tie.
 CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1254, 1253, 1257, 1255, 1256, 932, 936, 949, 950)]
 SAMPLE_BYTES = 20_000  # holds any title and header, and keeps detection instant
+CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)  # as copied from a README or a chat
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -26,8 +27,12 @@ def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
-def decode(content: bytes, encoding: str | None = None, expected: str = "") -> str:
-    """The text, with \\n for each line end. A word `expected` near the top helps to tell the code page."""
+def decode(content: bytes, encoding: str | None = None, expected: str | None = None) -> str:
+    """The text, with \\n for each line end.
+
+    A code page is guessed only with `expected`, a word near the top that helps to tell it, or "".
+    Bytes that are not understood become U+FFFD.
+    """
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     if encoding := marked or encoding:
         text = _decode_as(content, encoding)
@@ -37,6 +42,8 @@ def decode(content: bytes, encoding: str | None = None, expected: str = "") -> s
         raise InputError("holds binary data, not text. Check the name, or save it again as UTF-8 text.")
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := CODE_FENCE.fullmatch(text):
+        text = fenced[1]  # starts with the line end, which keeps the line numbers
     if not text or text.isspace():
         raise InputError("is empty. Check that it was saved in full.")
     return text
@@ -52,7 +59,7 @@ def _decode_as(content: bytes, encoding: str) -> str:
         raise InputError(f'encoding {quoted(encoding)} is unknown. Try "utf-8" or "cp1252".') from None
 
 
-def _decode_unmarked(content: bytes, expected: str) -> str:
+def _decode_unmarked(content: bytes, expected: str | None) -> str:
     sample = content[:SAMPLE_BYTES]
     # Digits and separators in UTF-16 have a zero in every other byte.
     even, odd = sample[::2].count(0), sample[1::2].count(0)
@@ -62,7 +69,8 @@ def _decode_unmarked(content: bytes, expected: str) -> str:
         return content.decode()
     except UnicodeDecodeError:
         # A replaced byte is harmless outside the claims, and is named as no number among them.
-        return content.decode(_code_page(sample, folded(expected)), errors="replace")
+        page = "utf-8" if expected is None else _code_page(sample, folded(expected))
+        return content.decode(page, errors="replace")
 
 
 def _code_page(sample: bytes, expected: str) -> str:

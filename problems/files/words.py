@@ -16,8 +16,8 @@ MISSING = re.compile(
     re.IGNORECASE,
 )
 TOTAL_WORD = (
-    r"(?:(?:grand|sub)[ -]?)?total[set]?|sum|summe|summa|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|totaal|"
-    r"i alt|razem|celkem|итого|всего|合計|合计|mean|average|median"
+    r"(?:(?:grand|sub)[ -]?)?total[set]?|sum|summe|summa|somme|suma|gesamt(?:summe|ergebnis)?|insgesamt|"
+    r"totaal|i alt|razem|celkem|итого|всего|合計|合计|mean|average|median"
 )
 # Not "Total loss" or "Total Energies", which may describe a claim.
 TOTAL = re.compile(

@@ -50,6 +50,10 @@ def test_each_form_gives_the_clean_result(read, text, column):
     ("text", "keys", "expected"),
     [
         ("5", {}, [5]),
+        ("# Exported: 2024-05-01\n1\n2\n", {}, [1, 2]),
+        ("Loss, EUR\n1,5\n2,05\n", {"column": 1}, [1.5, 2.05]),
+        ("```csv\nloss\n5\n```\n", {}, [5]),
+        ("Exported: 2024-05-01\n2024-01-02,1\n2024-01-03,2\n", {}, [1, 2]),
         ("2000\n1500\n", {}, [2000, 1500]),
         ("1\n2\n3\n6\n", {}, [1, 2, 3, 6]),
         ("1,5\n2,05\n", {}, [1.5, 2.05]),
@@ -127,6 +131,7 @@ def test_negative_claims_are_named(read, cell):
     ("text", "keys", "message"),
     [
         ("", {}, "is empty"),
+        ("Loss (EUR, net)\n1,5\n2,25\n", {"column": 1}, "one number or several columns"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "binary"),
         ("date,loss\n", {"column": "loss"}, "no claims below"),
         ("1,5\n2,25\n", {}, "one number or several columns"),

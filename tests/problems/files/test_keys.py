@@ -41,6 +41,12 @@ def test_refusals(tmp_path, name, text, message):
         read_keys(tmp_path / name)
 
 
+def test_a_code_page_in_a_value_is_not_guessed(tmp_path):
+    (tmp_path / "a.toml").write_bytes('# Убытки\ncolumn = "Убыток"\n'.encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 2 .* UTF-8"):
+        read_keys(tmp_path / "a.toml")
+
+
 @settings(derandomize=True, deadline=None, max_examples=200, database=None)
 @given(content=st.binary() | st.text('a1=[]{}":,.\n\\').map(str.encode))
 def test_any_file_gives_keys_or_one_line(tmp_path_factory, content):
