@@ -1,0 +1,39 @@
+"""Linear integro-differential equations and systems, solved to a tolerance with an error estimate."""
+
+from ie_solver.equation import Condition, Equation
+from ie_solver.errors import ConvergenceWarning, EquationError
+from ie_solver.laws import Law
+from ie_solver.operators import (
+    Convolution,
+    Derivative,
+    Fredholm,
+    Identity,
+    Jump,
+    Multiply,
+    Operator,
+    Volterra,
+    kron,
+    kron_sum,
+)
+from ie_solver.solution import Solution
+from ie_solver.solving import solve
+
+__all__ = [
+    "Condition",
+    "ConvergenceWarning",
+    "Convolution",
+    "Derivative",
+    "Equation",
+    "EquationError",
+    "Fredholm",
+    "Identity",
+    "Jump",
+    "Law",
+    "Multiply",
+    "Operator",
+    "Solution",
+    "Volterra",
+    "kron",
+    "kron_sum",
+    "solve",
+]

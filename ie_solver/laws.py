@@ -1,0 +1,92 @@
+"""What the engine needs to know of the law of a jump."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from ie_solver.tables.tails import Tail, tabulate_tail
+
+NO_POINTS = np.empty(0)
+
+
+class Law(ABC):
+    """The law of a signed random variable Y. It needs no density: give both tails, and where they are not smooth.
+
+    The tails should keep their relative accuracy where they are small.
+    """
+
+    @abstractmethod
+    def upper_tail(self, size: Array) -> Array:
+        """P(Y > size), for sizes ≥ 0."""
+
+    def lower_tail(self, size: Array) -> Array:
+        """P(Y < −size), for sizes ≥ 0."""
+        return np.zeros_like(size)
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        """The values that Y takes with a positive probability, and those probabilities."""
+        return NO_POINTS, NO_POINTS
+
+    @property
+    def kinks(self) -> Array:
+        """The values at which the density is not smooth."""
+        return NO_POINTS
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether Y takes no values but its atoms."""
+        return False
+
+    @cached_property
+    def upper(self) -> Tail | None:
+        """The table of the upper tail, or None if Y is never positive."""
+        return tabulate_tail(self.upper_tail, np.append(self.atoms[0], self.kinks), self.is_discrete)
+
+    @cached_property
+    def lower(self) -> Tail | None:
+        """The table of the lower tail, or None if Y is never negative."""
+        return tabulate_tail(self.lower_tail, -np.append(self.atoms[0], self.kinks), self.is_discrete)
+
+    @property
+    def mean(self) -> float:
+        """E Y, which may be infinite, or NaN if both tails have no mean."""
+        return (self.upper.mean if self.upper else 0.0) - (self.lower.mean if self.lower else 0.0)
+
+
+class Atoms(Law):
+    """Finitely many values, with probabilities proportional to the weights."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self._values, owner = np.unique(values[weights > 0], return_inverse=True)
+        masses = np.bincount(owner, weights[weights > 0]).astype(np.longdouble)
+        masses /= masses.sum()
+        self._masses = masses.astype(float)
+        self._above = np.append(np.cumsum(masses[::-1])[::-1], 0).astype(float)
+        self._below = np.append(0, np.cumsum(masses)).astype(float)
+
+    def upper_tail(self, size: Array) -> Array:
+        return self._above[np.searchsorted(self._values, size, side="right")]
+
+    def lower_tail(self, size: Array) -> Array:
+        return self._below[np.searchsorted(self._values, -size, side="left")]
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        return self._values, self._masses
+
+    @property
+    def is_discrete(self) -> bool:
+        return True
+
+
+def as_law(law: Any) -> Law:
+    """`law` itself, or a scipy law wrapped as one."""
+    if isinstance(law, Law):
+        return law
+    from ie_solver.scipy_laws import from_scipy  # scipy.stats is slow to import.
+
+    return from_scipy(law)

@@ -1,0 +1,30 @@
+"""The methods, by name. Each is imported when it is first used."""
+
+from importlib import import_module
+from inspect import signature
+from typing import Any
+
+from ie_solver.errors import EquationError
+from ie_solver.goal import Method
+
+METHODS = ("galerkin", "collocation", "quadrature", "moments")
+DEFAULT = METHODS[0]
+
+
+def create_method(name: str, **options: Any) -> Method:
+    if name not in METHODS:
+        raise EquationError(f"method: {name!r} is unknown. Choose from: {', '.join(METHODS)}.")
+    kind = getattr(import_module(f"{__name__}.{name}"), name.title())
+    if options:
+        known = signature(kind).parameters
+        for option in options:
+            if option not in known:
+                raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(known)}.")
+    return kind(**options)
+
+
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    """A method's option, checked."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
+        raise EquationError(f"{name}: must be a whole number from {low} to {high:,}, not {value!r}.")
+    return int(value)

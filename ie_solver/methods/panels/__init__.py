@@ -1,0 +1,1 @@
+"""What `galerkin` and `collocation` share: Legendre polynomials on panels, refined by an error estimate."""

@@ -1,0 +1,145 @@
+"""The first mesh, and how a mesh is refined.
+
+At an infinite end the last panel is a guard, one octave wide, which only the finer of two solutions has.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import Equation
+from ie_solver.methods.panels.kinks import Kinks, find_kinks
+from ie_solver.methods.panels.survey import Survey
+from ie_solver.scales import Scales
+
+FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
+LAST_OCTAVE = 190  # Within the tables of the tails.
+FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
+ROUGH = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.
+
+
+class Mesher:
+    def __init__(self, equation: Equation, scales: Scales, survey: Survey, targets: Array | None) -> None:
+        self.equation, self.scales, self.survey = equation, scales, survey
+        self.targets = np.empty(0) if targets is None else np.unique(targets)
+        self.guards = [math.isinf(end) for end in equation.domain]
+        self.unit = max(scales.short or 1.0, 1e-6 * abs(scales.anchor))
+
+    @cached_property
+    def kinks(self) -> Kinks:
+        return find_kinks(self.equation, self.survey.breaks)
+
+    def regular(self, edges: Array) -> Array:
+        """The edges without the guards."""
+        return edges[int(self.guards[0]) : len(edges) - self.guards[1]]
+
+    def first(self, span: tuple[float, ...] = ()) -> Array:
+        """A mesh that covers the targets, and `span` if one is given."""
+        edges = self._octaves(span) if any(self.guards) else self._interval()
+        self.survey.cover((edges[0], edges[-1]))
+        low, high = self.regular(edges)[[0, -1]]
+        inside = self.kinks.within(low, high)
+        points, orders = self.kinks.points[inside], self.kinks.orders[inside]
+        crowded_from = np.sort(orders)[FEW] if len(orders) > FEW else np.inf
+        extra = [points[orders < crowded_from]]
+        if len(self.survey.bumps) <= FEW:  # Samples could miss a narrow bump.
+            centres, widths = self.survey.bumps.T[..., None]
+            extra.append((centres + widths * np.array([-16, -2, 2, 16])).ravel())
+        wanted = np.concatenate(extra)
+        wanted = np.unique(wanted[(wanted > low) & (wanted < high)])
+        # An edge that is close to a wanted one would only make a sliver.
+        gaps = np.minimum(np.diff(edges, prepend=-np.inf), np.diff(edges, append=np.inf))
+        near = np.abs(edges[:, None] - wanted).min(axis=1, initial=np.inf) < 0.3 * gaps
+        return np.union1d(edges[~near | (edges <= low) | (edges >= high)], wanted)
+
+    def _interval(self) -> Array:
+        low, high = self.equation.domain
+        count = (
+            max(0, math.floor(math.log2((high - low) / self.scales.short)) - 2) if self.scales.short else 0
+        )
+        distances = (high - low) * 2.0 ** -np.arange(2.0, min(count, FIRST_OCTAVES) + 2)
+        from_right = high - distances if self.equation.terms_of("jump") else []
+        return np.unique(np.concatenate([[low, (low + high) / 2, high], low + distances, from_right]))
+
+    def _octaves(self, span: tuple[float, ...]) -> Array:
+        anchor, parts = self.scales.anchor, [np.array([self.scales.anchor])]
+        for sign, guarded in zip((-1, 1), self.guards, strict=True):
+            if guarded:
+                farthest = (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9)
+                reach = max(
+                    8 * self.scales.long, min(farthest, self.unit * 2.0**FIRST_OCTAVES), 8 * self.unit
+                )
+                reach = max([reach, *(sign * (end - anchor) for end in span)])
+                parts.append(
+                    anchor + sign * self.unit * 2.0 ** np.arange(math.ceil(math.log2(reach / self.unit)) + 2)
+                )
+        return np.unique(np.concatenate(parts))
+
+    def extension(self, edges: Array, side: int, excess: float, decay: float) -> Array:
+        """New edges beyond an infinite end, enough to divide an error that falls by `decay` an octave by `excess`."""
+        distance = edges[-side] - self.scales.anchor
+        present = math.log2(abs(distance) / self.unit)
+        wanted = math.log(2 * excess) / -math.log(max(decay, 1e-300)) if decay < 1 else 2 + present / 4
+        count = min(math.ceil(min(wanted, max(2, present / 2))), math.floor(LAST_OCTAVE - present))
+        return self.scales.anchor + distance * 2.0 ** np.arange(1, count + 1)
+
+    def split(self, low: float, high: float, coefficients: Array, excess: float) -> Array:
+        """New edges for a panel whose error is `excess` times too large. `coefficients` are u's on it."""
+        inside = self.kinks.within(low, high)
+        points, strengths = self.kinks.points[inside], self.kinks.strengths[inside]
+        strong = points[strengths > strengths.max(initial=0) / 30]
+        if len(strong) > FEW:
+            cuts = self._among_crowd(low, high, points, strengths)
+        elif len(strong) and self.kinks.orders[inside][strengths.argmax()] < len(coefficients) - 4:
+            cuts = strong
+        else:
+            cuts = self._by_shape(low, high, coefficients, excess)
+        margin = max(32 * EPSILON * max(abs(low), abs(high)), 1e-140)
+        return cuts[(cuts > low + margin) & (cuts < high - margin)]
+
+    def _among_crowd(self, low: float, high: float, points: Array, strengths: Array) -> Array:
+        """No polynomial follows a crowd of kinks, but at an edge the error is far smaller: put the targets there."""
+        margin = 1e-9 * (high - low)
+        targets = self.targets[(self.targets > low + margin) & (self.targets < high - margin)]
+        if len(targets):
+            return (
+                targets[
+                    np.unique(
+                        np.linspace(0, len(targets) - 1, min(FEW, len(targets)) + 2)[1:-1].round().astype(int)
+                    )
+                ]
+                if len(targets) > FEW
+                else targets
+            )
+        central = np.abs(points - (low + high) / 2) < (high - low) / 4
+        if not central.any():
+            return np.array([(low + high) / 2])
+        closeness = 1 - np.abs(points[central] - (low + high) / 2) / (high - low)
+        return points[central][[np.argmax(strengths[central] * closeness)]]
+
+    def _by_shape(self, low: float, high: float, coefficients: Array, excess: float) -> Array:
+        """Grade towards a singularity or a layer at an edge; else split evenly."""
+        power = singular_power(coefficients)
+        turns = (
+            (coefficients[-4:] * coefficients[-5:-1].conj()).real if len(coefficients) > 6 else np.zeros(1)
+        )
+        at_left, at_right = np.all(turns < 0), np.all(turns > 0)
+        at_left |= low == self.equation.domain[0] and not at_right and len(coefficients) > 6
+        if power < ROUGH and (at_left or at_right):
+            halvings = math.log2(2 * excess) / power if power > 0.2 else math.log2(2 * excess) / 2
+            shares = 4.0 ** -np.arange(1, min(16 if power > 0.2 else 4, max(1, math.ceil(halvings / 2))) + 1)
+            return low + (high - low) * shares if at_left else high - (high - low) * shares
+        parts = 2 if excess < 2.0 ** len(coefficients) else 3
+        return low + (high - low) * np.arange(1, parts) / parts
+
+
+def singular_power(coefficients: Array) -> float:
+    """The α for which x^α at an edge would make Legendre coefficients fall as these do, like n^(−2α − 1)."""
+    sizes, top = np.abs(coefficients), len(coefficients) - 1
+    if top < 6:
+        return ROUGH
+    middle = top // 2 + 1
+    fall = (sizes[middle - 1 : middle + 1].sum() + 1e-300) / (sizes[-2:].sum() + 1e-300)
+    return (math.log(fall) / math.log(top / middle) - 1) / 2

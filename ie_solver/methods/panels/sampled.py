@@ -1,0 +1,65 @@
+"""Volterra and Fredholm terms at points of each panel, by Gauss quadrature in t."""
+
+from functools import cache
+
+import numpy as np
+
+from ie_solver import polynomials
+from ie_solver.arrays import Array
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.operators import Term
+
+EXTRA_NODES = 6  # Beyond the modes, for the kernel's own variation.
+NEAR_END = 1e-7
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array]:
+    """Nodes, and as rows the Gauss weights and a null rule that shows what they miss.
+
+    Two more nodes beside the ends let the null rule see a narrow peak on the diagonal.
+    """
+    nodes, weights = polynomials.gauss(count)
+    nodes = np.concatenate([[NEAR_END], nodes, [1 - NEAR_END]])
+    top = polynomials.interpolation(nodes)[-2:]
+    return nodes, np.array([np.pad(weights, 1), top[0] + 0.7 * top[1]])
+
+
+def integrate(term: Term, grid: Grid, places: Array, tests: Array) -> tuple[Array, Array]:
+    """The term's matrix and its defect. `tests` [mode, place] turn values at the places of a panel into rows."""
+    nodes, weights = _rule(grid.modes + EXTRA_NODES)
+    sources, targets = polynomials.spread(grid.edges, nodes), polynomials.spread(grid.edges, places)
+    integrals = weights[..., None] * polynomials.basis(nodes, grid.modes)
+    factors = term.coefficient(targets)
+    diagonal = _diagonal(term, grid, places, targets)
+    rows = []
+    for panel, points in enumerate(targets):
+        others = np.arange(panel if term.kind == "volterra" else grid.panels)
+        others = others[others != panel]
+        blocks = diagonal[:, panel, :, None] * (np.arange(grid.panels) == panel)[:, None]
+        if len(others):
+            kernel = term.sample_kernel(points[:, None, None], sources[others]) * grid.widths[others, None]
+            blocks = blocks.astype(np.result_type(blocks, kernel), copy=False)
+            blocks[:, :, others] = kernel @ integrals[:, None]
+        rows.append((tests * factors[panel]) @ blocks.reshape(2, len(places), -1))
+    matrix, defect = np.pad(np.concatenate(rows, axis=1), ((0, 0), (0, 0), (0, 2)))
+    return matrix, defect
+
+
+def _diagonal(term: Term, grid: Grid, places: Array, targets: Array) -> Array:
+    """Each panel's integral over itself, split at t = x: [rule, panel, place, mode]."""
+    nodes, weights = _rule(grid.modes + EXTRA_NODES)
+    total: Array = np.zeros(1)
+    for start, share in [(0 * places, places), (places, 1 - places)][: 1 if term.kind == "volterra" else 2]:
+        inner = start[:, None] + share[:, None] * nodes
+        sources = grid.edges[:-1, None, None] + grid.widths[:, None, None] * inner
+        # Rounding must not carry t across the diagonal.
+        sources = (np.maximum if start.any() else np.minimum)(sources, targets[..., None])
+        kernel = term.sample_kernel(targets[..., None], sources) * (grid.widths[:, None] * share)[..., None]
+        total = (
+            total
+            + ((weights[:, None, None] * kernel)[..., None, :] @ polynomials.basis(inner, grid.modes))[
+                ..., 0, :
+            ]
+        )
+    return total

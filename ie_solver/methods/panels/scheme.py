@@ -1,0 +1,119 @@
+"""From terms to the parts of a system. A scheme says how the residual is tested."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ie_solver import polynomials
+from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import Equation
+from ie_solver.methods.panels import sampled
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.kernels import Kernels
+from ie_solver.methods.panels.survey import Survey
+from ie_solver.methods.panels.system import Part, System
+from ie_solver.operators import Term
+from ie_solver.tables.integrals import Integrals
+
+TABLE_PRECISION = 2 * EPSILON
+
+
+class Scheme(ABC):
+    """Rows are the Legendre coefficients of the residual on each panel."""
+
+    damps_slopes = True
+
+    def __init__(self, equation: Equation, survey: Survey, kernels: Kernels) -> None:
+        self.equation, self.survey, self.kernels = equation, survey, kernels
+        self.constraints = 0  # The fewest that any component has; set for each system.
+
+    @abstractmethod
+    def rule(self, grid: Grid) -> tuple[Array, Array]:
+        """Places in a panel, and the matrix [mode, place] from values there to rows."""
+
+    @abstractmethod
+    def multiplication(self, term: Term, grid: Grid) -> Array:
+        """The rows of the term's coefficient times each mode, [panel, mode, mode]."""
+
+    @abstractmethod
+    def forcing(self, grid: Grid) -> Array:
+        """The rows of a forcing function, [component, panel, mode]."""
+
+    @abstractmethod
+    def convolution(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
+        """The rows of coefficient·∫₀¹ k(x − z(s)) Pₙ(s) ds, or k(z − x) if `upward`: [panel, mode, panel, n]."""
+
+    def system(self, grid: Grid, constraints: int) -> System:
+        self.constraints = constraints
+        count = self.equation.components
+        rows = self.forcing(grid) if callable(self.equation.forcing) else None
+        load = np.zeros(
+            (count, grid.length), (self.equation.sample_forcing(np.empty(0)) if rows is None else rows).dtype
+        )
+        if rows is None:
+            load[:, grid.places[:, 0]] = np.asarray(self.equation.forcing)[:, None]
+        else:
+            load[:, :-2] = rows.reshape(count, -1)
+        parts = [part for term in self.equation.terms for part in self._parts(term, term.matrix(count), grid)]
+        return System(grid, parts, load, 2 * EPSILON + self.survey.uncertainty)
+
+    def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
+        if term.kind == "derivative":
+            return [Part(weight, self._derivative(term, grid), term.order > 0)]
+        if term.law is not None:
+            return [
+                Part(
+                    weight, self._jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision
+                )
+                for upward, tail in ((False, term.law.lower), (True, term.law.upper))
+                if tail and (precision := TABLE_PRECISION + tail.uncertainty)
+            ]
+        if term.kind == "convolution":
+            return [self._convolution(term, weight, grid)]
+        matrix, defect = sampled.integrate(term, grid, *self.rule(grid))
+        return [Part(weight, matrix, False, TABLE_PRECISION, defect)]
+
+    def _derivative(self, term: Term, grid: Grid) -> Array:
+        blocks = self.multiplication(term, grid)
+        if term.order == 0:
+            return blocks
+        slopes = np.eye(grid.modes) if term.order == 1 else polynomials.differentiation(grid.modes)
+        is_slope = np.arange(grid.modes) < grid.modes - 1
+        return blocks @ (slopes * is_slope) / grid.widths[:, None, None] ** term.order
+
+    def _jump(self, term: Term, tail: Integrals, grid: Grid, upward: bool) -> Array:
+        """The tail form: E u(x + Y) − u(x) = ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x."""
+        matrix = _as_matrix(self.convolution(term, tail, grid, upward), grid)
+        # A continuous u has no jumps but at the ends; leaving out what rounding makes of them is more accurate.
+        chosen = np.array([0, -1]) if self.constraints else np.arange(grid.panels + 1)
+        edges, left, right = grid.edges[chosen], grid.edges[:-1, None], grid.edges[1:, None]
+        gaps = edges - right if upward else left - edges
+        moments = tail.moments(np.where(gaps < 0, np.inf, gaps), grid.widths[:, None], grid.modes)
+        tests = polynomials.weights_of_modes(grid.modes) * (
+            polynomials.signs_of_modes(grid.modes) if upward else 1
+        )
+        rows = (moments * tests).transpose(0, 2, 1)
+        if term.factors:
+            rows = self.multiplication(term, grid) @ rows
+        matrix[:, grid.jumps] = 0
+        matrix[:, grid.jumps[chosen]] = rows.reshape(len(matrix), -1)
+        return matrix if upward else np.negative(matrix, out=matrix)
+
+    def _convolution(self, term: Term, weight: Array, grid: Grid) -> Part:
+        table, kernel = self.kernels.of_convolution(term, grid)
+        matrix = _as_matrix(self.convolution(term, kernel, grid, False) * grid.widths[:, None], grid)
+        if math.isinf(
+            self.equation.domain[0]
+        ):  # The integral starts beyond the mesh, where u has its far value.
+            places, tests = self.rule(grid)
+            points = polynomials.spread(grid.edges, places)
+            beyond = table.integral_beyond(points - grid.edges[0]) * term.coefficient(points)
+            matrix[:, grid.outside(0)] = (beyond @ tests.T).ravel()
+        return Part(weight, matrix, False, TABLE_PRECISION + table.uncertainty)
+
+
+def _as_matrix(blocks: Array, grid: Grid) -> Array:
+    matrix = np.zeros((grid.length - 2, grid.length), blocks.dtype)
+    matrix[:, :-2] = blocks.reshape(len(matrix), -1)
+    return matrix

@@ -1,0 +1,66 @@
+"""Legendre polynomials and quadrature rules, all on [0, 1]."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ie_solver.arrays import Array
+
+
+def basis(points: Array, size: int) -> Array:
+    """P₀ … P_(size−1) at the points, along a new last axis."""
+    return legendre.legvander(2 * points - 1, size - 1)
+
+
+def weights_of_modes(size: int) -> Array:
+    """2n + 1, which turns a moment ∫ f Pₙ into the coefficient of Pₙ."""
+    return 2.0 * np.arange(size) + 1
+
+
+def signs_of_modes(size: int) -> Array:
+    """Pₙ(0) = (−1)ⁿ, which also mirrors a polynomial."""
+    return 1.0 - 2 * (np.arange(size) % 2)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights, polished in extended precision: a small loading magnifies their last bit."""
+    nodes = legendre.leggauss(count)[0].astype(np.longdouble)
+    for _ in range(2):
+        below, top = legendre.legvander(nodes, count).T[-2:]
+        slope = count * (below - nodes * top) / (1 - nodes**2)
+        nodes = nodes - top / slope
+    return ((nodes + 1) / 2).astype(float), (1 / ((1 - nodes**2) * slope**2)).astype(float)
+
+
+@cache
+def lobatto(count: int) -> Array:
+    """Gauss-Lobatto nodes, which include both ends."""
+    inner = legendre.Legendre.basis(count - 1).deriv().roots().real
+    return (np.concatenate([[-1], (inner - inner[::-1]) / 2, [1]]) + 1) / 2
+
+
+def interpolation(nodes: Array) -> Array:
+    """The matrix [mode, node] from values at the nodes to Legendre coefficients."""
+    matrix = basis(nodes.astype(np.longdouble), len(nodes))
+    inverse = np.linalg.inv(matrix.astype(float)).astype(np.longdouble)
+    return (2 * inverse - inverse @ matrix @ inverse).astype(float)
+
+
+@cache
+def differentiation(size: int) -> Array:
+    """The matrix from a polynomial's Legendre coefficients to its derivative's."""
+    row, column = np.indices((size, size))
+    return np.where((column > row) & ((column - row) % 2 == 1), 2.0 * (2 * row + 1), 0.0)
+
+
+def spread(edges: Array, nodes: Array) -> Array:
+    """The nodes placed on each panel, [panel, node]."""
+    return edges[:-1, None] + np.diff(edges)[:, None] * nodes
+
+
+def locate(edges: Array, points: Array) -> tuple[Array, Array]:
+    """Each point's panel and its place in it. A point on an edge belongs to the panel on its right."""
+    panel = np.clip(np.searchsorted(edges, points, side="right") - 1, 0, len(edges) - 2)
+    return panel, (points - edges[panel]) / (edges[panel + 1] - edges[panel])

@@ -1,0 +1,87 @@
+"""Exact integrals of a tabulated kernel k(y), which is 0 beyond its table, against polynomials."""
+
+from functools import cache
+
+import numpy as np
+
+from ie_solver import polynomials
+from ie_solver.arrays import Array
+from ie_solver.tables import compiled
+from ie_solver.tables.piecewise import Piecewise
+
+MAX_DEGREE = compiled.MODES - 1
+MAX_LEAVES = 2**14  # Bounds the tree's memory for a million atoms.
+
+
+class Integrals:
+    """The integrals of one kernel, for arguments up to `reach`."""
+
+    def __init__(self, table: Piecewise, reach: float) -> None:
+        pieces = min(len(table.edges) - 1, int(np.searchsorted(table.edges, reach)) + 1)
+        self.reach = np.inf if pieces == len(table.edges) - 1 else reach
+        group = -(-pieces // MAX_LEAVES)
+        leaves = 1 << (-(-pieces // group) - 1).bit_length()
+        coefficients = table.coefficients[:pieces]
+        self._trees = []
+        for part in (
+            (coefficients.real, coefficients.imag) if np.iscomplexobj(coefficients) else (coefficients,)
+        ):
+            rules = np.zeros((2 * leaves, compiled.RULE))
+            self._trees.append((table.edges[: pieces + 1].copy(), part.copy(), rules, group))
+            compiled.fill_tree(self._trees[-1])
+
+    def moments(self, starts: Array, lengths: Array, size: int) -> Array:
+        """∫₀¹ k(start + length·s) Pₙ(s) ds for n < size, along a new last axis."""
+        shape = np.broadcast_shapes(starts.shape, lengths.shape)
+        out = np.zeros((len(self._trees), *shape, size))
+        for tree, part in zip(self._trees, out, strict=True):
+            compiled.fill_moments(tree, _flat(starts, shape), _flat(lengths, shape), part.reshape(-1, size))
+        return _joined(out)
+
+    def pairs(self, gaps: Array, targets: Array, sources: Array, size: int) -> Array:
+        """The mean of k(x − z) Pₘ(x) Pₙ(z) over pairs of panels, [pair, m, n].
+
+        `targets` and `sources` are the widths of the panels of x and z, and `gaps` the least x − z.
+        """
+        out = np.empty((len(self._trees), len(gaps), size, size))
+        for tree, part in zip(self._trees, out, strict=True):
+            compiled.fill_pairs(tree, gaps, targets, sources, _overlap(), part)
+        return _joined(out)
+
+
+def correlation(first: Piecewise, second: Piecewise, shifts: Array) -> Array:
+    """∫ first(t + shift) second(t) dt for real tables."""
+    out = np.empty(shifts.shape)
+    tables = (
+        np.ascontiguousarray(part) for table in (first, second) for part in (table.edges, table.coefficients)
+    )
+    compiled.fill_correlation(*tables, _flat(shifts, shifts.shape), out.reshape(-1))
+    return out
+
+
+def _flat(array: Array, shape: tuple[int, ...]) -> Array:
+    flat = np.empty(shape)
+    flat[...] = array
+    return flat.reshape(-1)
+
+
+def _joined(parts: Array) -> Array:
+    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+
+
+@cache
+def _overlap() -> Array:
+    """∫₀ʸ Pₘ(s) Pₙ(1 − y + s) ds = Σₖ overlap[k, m, n] Pₖ(y)."""
+    shifts, outer = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.RULE))
+    nodes, inner = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.MODES))
+    places = shifts[:, None] * nodes
+    target = polynomials.basis(places, compiled.MODES) * (shifts[:, None] * inner)[..., None]
+    values = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
+    tests = (
+        polynomials.basis(shifts, compiled.RULE)
+        * outer[:, None]
+        * polynomials.weights_of_modes(compiled.RULE)
+    )
+    overlap = np.tensordot(tests, values, axes=(0, 0)).astype(float)
+    # The entries are rational numbers far from 0, or 0.
+    return np.ascontiguousarray(np.where(np.abs(overlap) < 1e-14, 0.0, overlap))
