@@ -29,6 +29,7 @@ class Solution:
     ) -> None:
         self.equation, self.method, self.seconds, self.message = equation, method, seconds, message
         self.converged = not message
+        self.obstacle = approximation.obstacle if message else ""
         self.unknowns = approximation.unknowns
         self._approximation, self._solve_at = approximation, solve_at
 

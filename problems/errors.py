@@ -1,11 +1,34 @@
 """The error that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+from ie_solver.errors import EquationError
 
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the key and the cause."""
+
+
+class BadKey(InputError):
+    """A fault in one key. The keys that hold that key put their names before it."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}"
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """What the engine refuses is bad input too."""
+    try:
+        yield
+    except EquationError as error:
+        raise InputError(str(error)) from error
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

@@ -29,6 +29,7 @@ class Tail:
     exponent: float
     scale: float
     bulk: float
+    bias: float = 0.0  # A relative error that the table cannot see in itself.
 
     @property
     def reach(self) -> float:
@@ -43,8 +44,8 @@ class Tail:
     def uncertainty(self) -> float:
         """The relative error of the mean, beyond rounding."""
         if not 1 < self.exponent < math.inf or self.mean == math.inf:
-            return self.table.uncertainty
-        return self.table.uncertainty + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
+            return self.bias + self.table.uncertainty
+        return self.bias + self.table.uncertainty + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
 
     def moment(self, order: int) -> float:
         """E[Y^order; Y > 0], which may be infinite."""
@@ -73,11 +74,11 @@ class Tail:
 
 
 def tabulate_tail(
-    function: Callable[[Array], Array], breaks: Array, stepwise: bool = False, floor: float = 0.0
+    function: Callable[[Array], Array], breaks: Array, stepwise: bool = False, noise: float = 0.0
 ) -> Tail | None:
     """The table of a tail that is smooth (constant, if `stepwise`) between the breaks. None if it is 0.
 
-    `floor` is the absolute error of the function's values, where they lose their relative accuracy.
+    `noise` is the absolute error of the function's values, where they lose their relative accuracy.
     """
     breaks = np.unique(breaks[(breaks > 0) & (breaks < np.inf)])
     with np.errstate(all="ignore"):
@@ -91,7 +92,7 @@ def tabulate_tail(
         last = min(len(probed) - 1, int(np.searchsorted(PROBES, max(bulk, breaks.max(initial=0)))) + OCTAVES)
         first = min(max(0, int(np.searchsorted(PROBES, scale)) - 4), last - 1)
         edges = _edges(function, first, last, breaks)
-        table = tabulate(lambda points: _finite(function(points), points, probed), edges, max(floor, 1e-200))
+        table = tabulate(lambda points: _finite(function(points), points, probed), edges, 1e-200, noise)
     return Tail(table, _exponent(probed[first : last + 1]), scale, bulk)
 
 

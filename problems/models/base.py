@@ -1,0 +1,104 @@
+"""What all models share: their keys, and the questions that they answer."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ie_solver import ConvergenceWarning
+from ie_solver.arrays import Array
+from problems.errors import BadKey, as_input_error, suggestion
+from problems.keys import Keys
+from problems.quantities.quantity import Answer, Options, Quantity, Request
+from problems.result import Result
+
+MODELS: dict[str, type["Model"]] = {}
+
+
+class Model(Keys):
+    """A subclass with a `name` can be named in a model file."""
+
+    name: ClassVar[str] = ""
+    quantities: ClassVar[tuple[Quantity, ...]] = ()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if vars(cls).get("name"):
+            MODELS[cls.name] = cls
+
+    def solve(
+        self,
+        quantity: str = "ruin",
+        at: Any = None,
+        *,
+        tol: float = 1e-8,
+        atol: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """The quantity at the points `at`, with error ≤ tol·|value| + atol. Without `at` a range is chosen.
+
+        A tolerance that is not reached gives a ConvergenceWarning, and `converged` is then False.
+        """
+        chosen = self.quantity(quantity)
+        return self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method)
+
+    @classmethod
+    def quantity(cls, name: str) -> Quantity:
+        known = {quantity.name: quantity for quantity in cls.quantities}
+        if not isinstance(name, str) or name not in known:
+            raise BadKey(
+                "quantity", f"{cls.name or cls.__name__} has no {name!r:.40}. {suggestion(name, known)}"
+            )
+        return known[name]
+
+    def points(self, quantity: Quantity, at: Any, options: Options) -> Array:
+        """`at` checked, or chosen if it is None."""
+        with as_input_error():
+            if quantity.points:
+                return quantity.points.default(self, options) if at is None else quantity.points.check(at)
+        if at is not None and np.size(at):
+            raise BadKey("at", f"{quantity.name} is one number, and takes no points.")
+        return np.empty(0)
+
+    def ask(
+        self,
+        quantity: Quantity,
+        compute: Callable[[Any, Request, Any], Answer],
+        at: Any,
+        options: dict[str, Any],
+        **accuracy: Any,
+    ) -> Result:
+        """Check a question, have `compute` answer it, and judge the answer. `accuracy` completes the request."""
+        start = time.perf_counter()
+        checked = quantity.options.from_keys(
+            {key: value for key, value in options.items() if value is not None}
+        )
+        request = Request(self.points(quantity, at, checked), **accuracy)
+        with as_input_error():
+            answer = compute(self, request, checked)
+        notes, excess = answer.notes, answer.excess(request.tol)
+        if excess > 1:
+            missed = (
+                f"The tolerance {request.tol:g} was not reached: the error is {excess:.3g} times too large"
+            )
+            notes = (*notes, f"{missed}, because {answer.obstacle or 'rounding limits the accuracy'}.")
+            warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
+        has_states = len(answer.values) > 1
+        return Result(
+            quantity.name,
+            request.at,
+            answer.values[0],
+            answer.errors[0],
+            by_state=answer.values[1:] if has_states else None,
+            by_state_error=answer.errors[1:] if has_states else None,
+            converged=excess <= 1,
+            notes=notes,
+            model=self.name,
+            at_name=quantity.points.name if quantity.points else None,
+            options=checked.given_keys(),
+            method=answer.method,
+            seconds=time.perf_counter() - start,
+        )

@@ -1,0 +1,1 @@
+"""The quantities, each written once on a model's generator."""

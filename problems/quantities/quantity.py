@@ -1,0 +1,102 @@
+"""What a quantity is, what it is asked, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ie_solver.arrays import Array, as_numbers
+from ie_solver.methods import METHODS
+from problems.errors import BadKey, suggestion
+from problems.keys import LARGEST, Keys
+
+PROBABILITY_FLOOR = 1e-15
+INVERSION_FLOOR = 1e-10
+MAX_POINTS = 1_000_000
+
+
+class Options(Keys):
+    """A quantity's options; this one has none."""
+
+    @classmethod
+    def noun(cls) -> str:
+        return "option"
+
+
+@dataclass(frozen=True)
+class Request:
+    """`atol` is None where the user leaves the floor to the quantity. `settings` are the method's options."""
+
+    at: Array
+    tol: float = 1e-8
+    atol: float | None = None
+    method: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.tol, Real) or not 0 < float(self.tol) < 1:
+            raise BadKey("tol", f"must be a number between 0 and 1, not {self.tol!r:.40}.")
+        if self.atol is not None and not (isinstance(self.atol, Real) and 0 <= float(self.atol) < np.inf):
+            raise BadKey("atol", f"must be a finite number that is at least 0, not {self.atol!r:.40}.")
+        if self.method is not None and self.method not in METHODS:
+            raise BadKey("method", f"{self.method!r:.40} is unknown. {suggestion(self.method, METHODS)}")
+
+    def floor(self, default: float) -> float:
+        return default if self.atol is None else self.atol
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Values and errors, [row, at]: row 0 is the model's own start, and any further rows are its states.
+
+    `floor` is the absolute error that counts as converged, and `obstacle` what kept the error from falling.
+    """
+
+    values: Array
+    errors: Array
+    floor: float = 0.0
+    notes: tuple[str, ...] = ()
+    obstacle: str = ""
+    method: str = "formula"
+
+    def excess(self, tol: float) -> float:
+        """The largest ratio of error to allowed error."""
+        with np.errstate(all="ignore"):
+            ratios = np.where(self.errors == 0, 0.0, self.errors / (tol * np.abs(self.values) + self.floor))
+        return float(np.nan_to_num(ratios, nan=np.inf).max())
+
+
+@dataclass(frozen=True)
+class Points:
+    """What `at` means for a quantity. `default` gives points from the model and the options."""
+
+    name: str
+    default: Callable[[Any, Any], Array]
+    rule: str = "at least 0"
+    obeys: Callable[[Array], Array] = lambda points: points >= 0
+
+    def check(self, at: Any) -> Array:
+        count = len(at) if isinstance(at, list | tuple | range) else np.size(at)
+        if count > MAX_POINTS:
+            raise BadKey("at", f"has {count:,} points; the limit is {MAX_POINTS:,}.")
+        points = np.atleast_1d(as_numbers(at, "at"))
+        if points.ndim != 1 or not len(points) or np.iscomplexobj(points):
+            raise BadKey("at", "must be one real number, or a flat list of them that is not empty.")
+        for point in points[~self.obeys(points)][:1]:
+            raise BadKey("at", f"a {self.name} must be {self.rule}, not {point:g}.")
+        for point in points[np.abs(points) > LARGEST][:1]:
+            raise BadKey("at", f"a {self.name} must be at most {LARGEST:g}, not {point:g}.")
+        return points
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`compute(model, request, options)` gives the answer. `points` is None for a quantity without `at`."""
+
+    name: str
+    summary: str
+    compute: Callable[[Any, Request, Any], Answer]
+    points: Points | None = None
+    options: type[Options] = Options

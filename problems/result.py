@@ -1,0 +1,58 @@
+"""What a question to a model returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ie_solver.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`value` and `error` have one entry for each of `at`, or one in all for a quantity without `at`.
+
+    `value` is for the stationary start. `by_state` is [state, at], or None for a model without a chain.
+    `notes` say what the numbers alone do not, such as that ruin is certain or why the tolerance was missed.
+    """
+
+    quantity: str
+    at: Array
+    value: Array
+    error: Array
+    by_state: Array | None = None
+    converged: bool = True
+    notes: tuple[str, ...] = ()
+    model: str = ""
+    at_name: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    method: str = ""
+    seconds: float = 0.0
+    by_state_error: Array | None = None
+
+    @property
+    def title(self) -> str:
+        """The model, the quantity and its options."""
+        options = [
+            f"{name} {value:g}" if isinstance(value, float) else f"{name} {getattr(value, '__name__', value)}"
+            for name, value in self.options.items()
+        ]
+        return ", ".join([f"{self.model}: {self.quantity}" if self.model else self.quantity, *options])
+
+    @property
+    def state_errors(self) -> Array | None:
+        if self.by_state is None or self.by_state_error is not None:
+            return self.by_state_error
+        return np.broadcast_to(self.error, self.by_state.shape)
+
+    def plot(self, path: str | Path | None = None) -> Any:
+        """A matplotlib figure of the result, which is also saved if a path is given."""
+        from problems.display.plots import plot_result
+
+        return plot_result(self, path)
+
+    def __repr__(self) -> str:
+        from problems.display.tables import result_table
+
+        return "\n".join([result_table(self), *(f"Note: {note}" for note in self.notes)])
