@@ -29,7 +29,9 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict)
     method: str = ""
     seconds: float = 0.0
+    tol: float = 0.0
     by_state_error: Array | None = None
+    error_name: str = "error"
 
     @property
     def title(self) -> str:

@@ -100,5 +100,6 @@ class Model(Keys):
             at_name=quantity.points.name if quantity.points else None,
             options=checked.given_keys(),
             method=answer.method,
+            tol=request.tol,
             seconds=time.perf_counter() - start,
         )

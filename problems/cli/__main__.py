@@ -1,0 +1,3 @@
+from problems.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,121 @@
+"""The arguments that commands share, and how they are read."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from problems.models import Model
+    from problems.result import Result
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+# A quantity's options are flags too, but only the model knows their names.
+WITH_OPTIONS = {"allow_extra_args": True, "ignore_unknown_options": True}
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Words = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="MODEL [--OPTION VALUE]...",
+        help="A model file (TOML or JSON), or example:NAME for a shipped one; then the quantity's options, "
+        "such as --horizon 1. `ie-solver models NAME` lists them.",
+    ),
+]
+QuantityName = Annotated[str, typer.Option("--quantity", metavar="NAME", help="What to compute.")]
+At = Annotated[
+    str | None, typer.Option(metavar="POINTS", help="A list 0,10,100 or a range start:stop:count.")
+]
+Tol = Annotated[float, typer.Option(help="The relative tolerance.")]
+Atol = Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-15 for most probabilities.")]
+FormatName = Annotated[Format, typer.Option("--format", help="CSV and JSON have every digit.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a plot: PNG, SVG, PDF or JPEG.")]
+
+
+def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[str, Any]]:
+    """The model, and the quantity's options. A plot's path is checked now, before any long work."""
+    from problems.display.plots import check_plot_path
+    from problems.errors import BadKey, InputError
+    from problems.loading import example_file, load, model_class
+
+    files, options, rest = [], {}, iter(words)
+    for word in rest:
+        if not word.startswith("--"):
+            files.append(word)
+            continue
+        name, equals, text = word[2:].partition("=")
+        if not equals and (text := next(rest, "--")).startswith("--"):
+            raise BadKey(f"--{name}", "unknown flag, or an option without its value.")
+        options[name.replace("-", "_")] = _option_value(text)
+    if len(files) != 1:
+        raise InputError(f"Give one model file, not {len(files)}{': ' if files else ''}{' '.join(files)}.")
+    prefix, _, name = files[0].partition(":")
+    path = example_file(model_class(name).name) if prefix == "example" and name else Path(files[0])
+    if plot is not None:
+        check_plot_path(plot)
+        if plot.resolve() == path.resolve():
+            raise BadKey("plot", f"{plot.name} is the model file, and would be overwritten.")
+    return load(path), options
+
+
+def _option_value(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def read_points(text: str | None, key: str = "at") -> list[float] | None:
+    """Numbers and ranges start:stop:count, separated by commas."""
+    import numpy as np
+
+    from problems.errors import BadKey
+    from problems.quantities.quantity import MAX_POINTS
+
+    if text is None:
+        return None
+    points: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [float(number) for number in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not np.isfinite(numbers).all():
+            raise BadKey(key, f"{part!r:.40} is neither a finite number nor a range start:stop:count.")
+        start, stop, count = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1.0)
+        if count < 1 or not count.is_integer():
+            raise BadKey(key, f"the count in start:stop:count must be a whole number from 1, not {count:g}.")
+        if len(points) + count > MAX_POINTS:
+            raise BadKey(key, f"has {len(points) + count:,.0f} points; the limit is {MAX_POINTS:,}.")
+        # Rounded, so that 0:1:11 holds 0.3 and not its neighbour.
+        points += (
+            [start]
+            if count == 1
+            else [float(f"{point:.15g}") for point in np.linspace(start, stop, int(count))]
+        )
+    return points
+
+
+def tell(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def show_result(result: "Result", output: Format) -> None:
+    from problems.display import formats, tables
+
+    writers = {
+        Format.table: tables.result_table,
+        Format.csv: formats.result_csv,
+        Format.json: formats.result_json,
+    }
+    print(writers[output](result), flush=True)
+    tell(*(f"Note: {note}" for note in result.notes))

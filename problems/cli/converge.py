@@ -1,0 +1,2 @@
+def converge() -> int:
+    return 0

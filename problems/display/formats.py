@@ -1,0 +1,59 @@
+"""Results for programs: CSV and JSON, with every digit."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from problems.result import Result
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue().removesuffix("\n")
+
+
+def json_text(content: dict[str, Any]) -> str:
+    """Strict JSON, in which infinity is the string "inf"."""
+    return json.dumps(_plain(content), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def result_csv(result: Result) -> str:
+    columns = {"at": result.at} if len(result.at) else {}
+    columns |= {"value": result.value, "error": result.error}
+    if result.by_state is not None:
+        columns |= {f"state_{state}": values for state, values in enumerate(result.by_state, 1)}
+    return csv_text(list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
+def result_json(result: Result) -> str:
+    names = (
+        "model",
+        "quantity",
+        "options",
+        "at",
+        "value",
+        "error",
+        "converged",
+        "by_state",
+        "method",
+        "notes",
+    )
+    return json_text({name: getattr(result, name) for name in names})
