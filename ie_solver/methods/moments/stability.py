@@ -38,6 +38,7 @@ class Rung:
     green: Array
     local: Array
     conditions: Array
+    faded: bool  # Whether the rung itself sees a source at the left end die out.
 
 
 class Stability:
@@ -97,9 +98,8 @@ class Stability:
         for level in range(self._most):
             if level == len(self._rungs):
                 self._rungs.append(self._rung(level))
-            felt = self._rungs[level].green[..., 0].max(axis=(0, 2))
             passed = self.edges[_blocks(level - 1)] >= max(reach, self.problem.longest)
-            if level and passed and felt[-1] <= FADED * felt.max():
+            if level and passed and self._rungs[level].faded:
                 break
         return self._rungs[: level + 1]
 
@@ -120,6 +120,7 @@ class Stability:
         local = np.einsum("ibjb->ibj", green) / impulse[:, None]
         conditions = np.abs(values @ responses).reshape(count, FIRST_BLOCKS, SAMPLES, len(rows)).max(axis=2)
         green, conditions = green[:, own][..., own], conditions[:, own]
+        faded = bool(green[:, -1, :, 0].max() <= FADED * green[..., 0].max())
         if level:
             finer = self._rungs[level - 1]
             green = np.maximum(green, _missed(green[..., 0], finer.green[..., 0])[..., None])
@@ -127,7 +128,7 @@ class Stability:
             if self._uniform:
                 _keep_faded(green[..., :-NEW_BLOCKS], finer.green)
                 _keep_faded(conditions, finer.conditions)
-        return Rung(green, local[:, own], conditions)
+        return Rung(green, local[:, own], conditions, faded)
 
 
 def invert(matrices: Array) -> Array:
