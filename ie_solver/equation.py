@@ -63,6 +63,9 @@ class Equation:
         )
         self.conditions = tuple(single for condition in given for single in self._singles(condition))
 
+    def with_operator(self, operator: Operator) -> "Equation":
+        return Equation(operator, self.forcing, self.domain, self.conditions, self.exterior, self.breaks)
+
     def terms_of(self, *kinds: str) -> list[Term]:
         return [term for term in self.terms if term.kind in kinds]
 

@@ -8,7 +8,7 @@ import numpy as np
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.laws import Law
-from ie_solver.tables.expectations import Overshoot
+from ie_solver.tables.expectations import Overshoot, depths
 from ie_solver.tables.piecewise import tabulate
 
 
@@ -47,10 +47,7 @@ def _landing(equation: Equation, law: Law, side: int) -> Callable[[Array], Array
     def change(depths: Array) -> Array:
         return equation.sample_exterior(side, end + sign * depths) - at_end[:, None, None]
 
-    # Further out a light tail leaves nothing, and a growing exterior would overflow.
-    reach = tail.table.edges[np.flatnonzero(tail.table.coefficients[:, 0] > 1e-120)[-1] + 1]
-    edges = reach * 2.0 ** (np.arange(-2 * np.ceil(np.log2(reach / tail.scale)) - 8, 1) / 2)
-    table = tabulate(change, np.append(0.0, edges), 0.0, 8 * EPSILON * np.abs(at_end).max())
+    table = tabulate(change, depths(tail), 0.0, 8 * EPSILON * np.abs(at_end).max())
     overshoot = Overshoot(tail, sign * law.atoms[0], law.atoms[1])
 
     def landing(points: Array) -> Any:

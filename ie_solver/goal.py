@@ -17,6 +17,14 @@ PROMISED_FLOOR = 1e-13
 
 
 @dataclass(frozen=True)
+class Instant:
+    """Asks for u at a time, or for its `rate` of change there, where ∂u/∂t = operator u − forcing and u starts at 0."""
+
+    time: float
+    rate: bool = False
+
+
+@dataclass(frozen=True)
 class Goal:
     """error ≤ tol·|u| + atol at the points `at`; without them, error ≤ tol·max|u| + atol everywhere.
 
@@ -26,6 +34,7 @@ class Goal:
     tol: float
     atol: Array | None = None
     at: Array | None = None
+    instant: Instant | None = None
 
     def allowed(self, values: Array, size: float, floor: float = AIMED_FLOOR) -> Array:
         """The error allowed for values [component, point] of a solution whose largest size is `size`."""

@@ -55,6 +55,12 @@ def differentiation(size: int) -> Array:
     return np.where((column > row) & ((column - row) % 2 == 1), 2.0 * (2 * row + 1), 0.0)
 
 
+@cache
+def samples(size: int) -> Array:
+    """The matrix [mode, place] from coefficients to values at enough places to show a polynomial's size."""
+    return basis(np.linspace(0, 1, 9), size).T
+
+
 def spread(edges: Array, nodes: Array) -> Array:
     """The nodes placed on each panel, [panel, node]."""
     return edges[:-1, None] + np.diff(edges)[:, None] * nodes

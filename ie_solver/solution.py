@@ -41,14 +41,14 @@ class Solution:
         """An estimate that covers the true error of `self(at)`."""
         return self.evaluate(at)[1]
 
-    def evaluate(self, at: Any) -> tuple[Array, Array]:
-        """The values and their errors together."""
+    def evaluate(self, at: Any, extend: bool = True) -> tuple[Array, Array]:
+        """The values and their errors together. Points beyond those solved for are solved for now, if `extend`."""
         points = points_of(self.equation, at)
         flat = points.ravel()
         values, errors = self._approximation.evaluate(flat)
         low, high = self._approximation.span
         beyond = (flat < low) | (flat > high)
-        if self._solve_at and beyond.any():  # A solve for given points stops soon after the last of them.
+        if extend and self._solve_at and beyond.any():  # A solve for given points stops soon after the last of them.
             values[:, beyond], errors[:, beyond] = self._solve_at(flat[beyond]).evaluate(flat[beyond])
         shape = (len(values), *points.shape) if self.equation.is_system else points.shape
         return values.reshape(shape)[()], errors.reshape(shape)[()]

@@ -42,7 +42,7 @@ def solve(
 def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **options: Any) -> Solution:
     """As `solve`, for callers that give their own verdict."""
     name = DEFAULT if method is None else method
-    solver = create_method(name, **options)
+    solver = create_method(name, goal, **options)
     start = time.perf_counter()
     approximation = solver.solve(prepare(equation), goal)
     excess = goal.excess(approximation)

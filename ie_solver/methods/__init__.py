@@ -4,14 +4,17 @@ from importlib import import_module
 from inspect import signature
 from typing import Any
 
-from ie_solver.errors import EquationError
-from ie_solver.goal import Method
+from ie_solver.errors import EquationError, UnsuitableMethod
+from ie_solver.goal import Goal, Method
 
 METHODS = ("galerkin", "collocation", "quadrature", "moments")
+METHODS_IN_TIME = METHODS[:2]
 DEFAULT = METHODS[0]
 
 
-def create_method(name: str, **options: Any) -> Method:
+def create_method(name: str, goal: Goal, **options: Any) -> Method:
+    if goal.instant and name in METHODS and name not in METHODS_IN_TIME:
+        raise UnsuitableMethod(f"method: {name} cannot follow an equation in time. Use {DEFAULT}.")
     if name not in METHODS:
         raise EquationError(f"method: {name!r} is unknown. Choose from: {', '.join(METHODS)}.")
     kind = getattr(import_module(f"{__name__}.{name}"), name.title())

@@ -7,13 +7,11 @@ from scipy.special import roots_jacobi
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
-from ie_solver.methods.panels.adaptive import PanelMethod
+from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
-
-INSET = 2.0**-44  # The outer points lie just inside the panel, where data that jump at an edge are defined.
 
 
 @cache
@@ -28,7 +26,6 @@ def _rule(count: int, modes: int, first_kind: bool) -> tuple[Array, Array]:
         places = np.append((roots_jacobi(count - 1, 1, 0)[0] + 1) / 2, 1.0)
     else:
         places = polynomials.lobatto(count)
-    places = places.clip(INSET, 1 - INSET)
     return places, np.pad(polynomials.interpolation(places), ((0, modes - count), (0, 0)))
 
 
@@ -63,10 +60,7 @@ class Interpolation(Scheme):
         return rows.reshape(grid.panels, grid.modes, grid.panels, grid.modes)
 
     def _points(self, grid: Grid) -> Array:
-        points = polynomials.spread(grid.edges, self.rule(grid)[0])
-        return points.clip(
-            np.nextafter(grid.edges[:-1, None], np.inf), np.nextafter(grid.edges[1:, None], -np.inf)
-        )
+        return grid.points(self.rule(grid)[0])
 
     def _tests(self, term: Term, grid: Grid) -> Array:
         return self.rule(grid)[1] * term.coefficient(self._points(grid))[:, None]

@@ -9,6 +9,15 @@ from ie_solver.tables.tails import Tail
 CHUNK = 2**18  # Pairs of a point and an atom that are held at once.
 
 
+def depths(tail: Tail) -> Array:
+    """Edges for a table of a function of the overshoot: half-octaves, as far as the tail counts.
+
+    Further out a growing function might overflow.
+    """
+    reach = tail.table.edges[np.flatnonzero(tail.table.coefficients[:, 0] > 1e-60)[-1] + 1]
+    return np.append(0.0, reach * 2.0 ** (np.arange(-2 * np.ceil(np.log2(reach / tail.scale)) - 8, 1) / 2))
+
+
 class Overshoot:
     """The positive part of a law: the density that its tail's table gives, and its atoms."""
 

@@ -2,12 +2,14 @@ from ie_solver import Derivative, Jump, Operator
 from problems.distributions import Size
 from problems.keys import Positive
 from problems.models.ruin_model import RuinModel
+from problems.quantities.kink import SURVIVAL_KINK
 
 
 class AdditionalFunds(RuinModel):
     """Each claim comes with a fund. Mishura, Ragulina and Stroyev (2014), equation 8."""
 
     name = "additional-funds"
+    quantities = (*RuinModel.quantities, SURVIVAL_KINK)
 
     premium_rate: Positive
     claim_intensity: Positive

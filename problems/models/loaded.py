@@ -10,9 +10,12 @@ from problems.keys import Positive
 from problems.models.parts import Arrivals, Loading, loaded_premium
 from problems.models.ruin_model import RuinModel
 from problems.quantities.process import Start
+from problems.quantities.required import REQUIRED_LOADING
 
 
 class LoadedModel(RuinModel):
+    quantities = (*RuinModel.quantities, REQUIRED_LOADING)
+
     claim_size: Size
     premium_rate: Positive | None = None
     loading: Loading | None = None
@@ -31,6 +34,9 @@ class LoadedModel(RuinModel):
     def premium(self) -> float:
         """The premium rate c, however it was given."""
         return self.premium_rate or loaded_premium(self.loading, self.claims.mean_intensity, self.claim_size)
+
+    def with_loading(self, loading: float) -> Self:
+        return self.replace(loading=loading, premium_rate=None)
 
     @property
     def start(self) -> Start:

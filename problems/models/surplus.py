@@ -25,6 +25,7 @@ from problems.models.parts import (
 )
 from problems.models.ruin_model import RuinModel
 from problems.quantities.process import Start
+from problems.quantities.required import REQUIRED_LOADING
 
 
 def _or_function(value: Any, check: Callable[[Any], Any]) -> Any:
@@ -35,6 +36,7 @@ class Surplus(RuinModel):
     """Your own model: any combination of the other models' keys."""
 
     name = "surplus"
+    quantities = (*RuinModel.quantities, REQUIRED_LOADING)
 
     claim_size: Size
     claim_intensity: Intensities | None = None
@@ -86,6 +88,11 @@ class Surplus(RuinModel):
         if self.loading is not None:
             premium = (loaded_premium(self.loading, self.claims.mean_intensity, self.claim_size),)
         return Polynomial(premium) + Polynomial([0, self.interest + self.drift])
+
+    def with_loading(self, loading: float) -> Self:
+        if self.loading is None and not (isinstance(self.premium_rate, tuple) and len(self.premium_rate) == 1):
+            raise BadKey("loading", "only a constant premium rate can be set by a loading, and this model has none.")
+        return self.replace(loading=loading, premium_rate=None)
 
     @property
     def breaks(self) -> Array:

@@ -68,6 +68,11 @@ class Dynamics:
     def rises(self) -> list[tuple[Term, Tail]]:
         return [(term, term.law.upper) for term in self.jumps if term.law and term.law.upper]
 
+    @property
+    def is_safe(self) -> bool:
+        """Whether nothing can take the capital below 0."""
+        return not self.falls and self.coefficient(2) == 0 and self.coefficient(1) >= 0
+
     @cached_property
     def length(self) -> float:
         """The problem's own unit of money: a typical large claim."""
@@ -84,17 +89,17 @@ class Regime:
     """How the capital behaves in the long run.
 
     `trend` is 1 if it escapes upwards, −1 if it is driven back, and 0 on the border between. Ruin is certain
-    unless the trend is 1, or it is `impossible`. `slack` bounds a loading that rounding could hide.
+    unless the trend is 1. Far out the capital moves at a speed like capital^growth. `slack` bounds a loading that rounding could hide.
     """
 
     trend: int
     notes: tuple[str, ...] = ()
-    impossible: bool = False
+    growth: float = 0.0
     slack: float = 0.0
 
     @property
     def is_certain(self) -> bool:
-        return self.trend < 1 and not self.impossible
+        return self.trend < 1
 
 
 class Process(Protocol):

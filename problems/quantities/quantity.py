@@ -1,7 +1,7 @@
 """What a quantity is, what it is asked, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -27,13 +27,12 @@ class Options(Keys):
 
 @dataclass(frozen=True)
 class Request:
-    """`atol` is None where the user leaves the floor to the quantity. `settings` are the method's options."""
+    """`atol` is None where the user leaves the floor to the quantity."""
 
     at: Array
     tol: float = 1e-8
     atol: float | None = None
     method: str | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.tol, Real) or not 0 < float(self.tol) < 1:

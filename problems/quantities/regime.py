@@ -1,6 +1,7 @@
 """Whether ruin is certain. No solver can tell on a finite domain, so it is read from the generator far away."""
 
 import math
+from dataclasses import replace
 
 from ie_solver import EquationError
 from ie_solver.arrays import EPSILON
@@ -12,8 +13,8 @@ ROUNDING = 8 * EPSILON
 
 
 def find_regime(dynamics: Dynamics) -> Regime:
-    if not dynamics.falls and dynamics.coefficient(2) == 0 and dynamics.coefficient(1) >= 0:
-        return Regime(1, ("Ruin is impossible: nothing can take the capital below 0.",), impossible=True)
+    if dynamics.is_safe:
+        return Regime(1, ("Ruin is impossible: nothing can take the capital below 0.",))
     for distance in FAR[:-1]:
         try:
             return _regime_at(dynamics, distance * dynamics.length)
@@ -27,17 +28,17 @@ def _regime_at(dynamics: Dynamics, capital: float) -> Regime:
     growth = math.log2(abs(drift / half)) if drift and (half := dynamics.coefficient(1, capital / 2)) else 0.0
     volatile = spread > 3 * dynamics.coefficient(2, capital / 2)
     if growth > 1.01 and drift > 0:
-        return Regime(
-            1, ("The capital can explode: it may reach infinity in finite time, which counts as survival.",)
-        )
+        note = "The capital can explode: it may reach infinity in finite time, which counts as survival."
+        return Regime(1, (note,), growth)
     if volatile:
-        return _volatile(capital * drift / spread)
+        return replace(_volatile(capital * drift / spread), growth=1.0)
     if growth > 0.99:  # Interest outweighs any claims with a logarithmic moment.
-        return (
-            Regime(1)
-            if drift > 0
-            else Regime(-1, ("Ruin is certain: a large capital shrinks between claims.",))
-        )
+        notes = () if drift > 0 else ("Ruin is certain: a large capital shrinks between claims.",)
+        return Regime(1 if drift > 0 else -1, notes, growth)
+    return replace(_by_means(dynamics, capital, drift), growth=max(growth, 0.0))
+
+
+def _by_means(dynamics: Dynamics, capital: float, drift: float) -> Regime:
     speeds = [dynamics.rate(term, capital) * term.law.mean for term in dynamics.jumps if term.law]
     net = drift + sum(speeds)
     if math.isnan(net):

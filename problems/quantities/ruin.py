@@ -1,40 +1,63 @@
-"""The ruin probability."""
+"""The ruin probability: ever, or by a horizon, and with a deficit beyond a level."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ie_solver.arrays import Array
+from ie_solver.goal import Instant
+from problems.keys import NonNegative, PositiveOrInfinite
+from problems.quantities.penalties import deficit_beyond
 from problems.quantities.process import Process
-from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
+from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
 from problems.quantities.solving import answer, constant, first_passage, solve
 
 DEFAULT_FALL = 1e-3  # The default capitals reach to where the probability has fallen by this much.
 DEFAULT_OCTAVES = 20
 
 
-def ultimate_ruin(process: Process, request: Request) -> Answer:
-    """Gψ = 0, with ψ = 1 below zero."""
-    regime, floor = process.regime, request.floor(PROBABILITY_FLOOR)
-    if regime.impossible or regime.is_certain:
-        known = constant(process, request, float(regime.is_certain), *regime.notes)
-        return replace(known, errors=known.errors + regime.slack * (1 + request.at / process.dynamics.length))
-    found = answer(solve(first_passage(process), request, floor), process.start.rows, request.at, floor)
-    return as_probability(replace(found, notes=regime.notes))
+class HorizonOptions(Options):
+    horizon: PositiveOrInfinite | None = None
+
+    @property
+    def instant(self) -> Instant | None:
+        return Instant(self.horizon) if self.horizon is not None and self.horizon < math.inf else None
 
 
-def ruin(process: Process, request: Request, options: Options) -> Answer:
-    return ultimate_ruin(process, request)
+class RuinOptions(HorizonOptions):
+    deficit: NonNegative | None = None
+
+
+def ruin(process: Process, request: Request, options: HorizonOptions | None = None) -> Answer:
+    """Gψ = 0 with ψ = 1 below zero; by a horizon, ∂ψ/∂t = Gψ from ψ = 0."""
+    instant, deficit = options.instant if options else None, getattr(options, "deficit", None)
+    if process.dynamics.is_safe:
+        return constant(process, request, 0.0, *process.regime.notes)
+    if not instant and deficit is None and process.regime.is_certain:
+        known = constant(process, request, 1.0, *process.regime.notes)
+        return replace(known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values)
+    equation = first_passage(process) if deficit is None else deficit_beyond(process, deficit)
+    floor = request.floor(INVERSION_FLOOR if instant else PROBABILITY_FLOOR)
+    found = answer(solve(equation, request, floor, instant), process.start.rows, request.at, floor)
+    return as_probability(found if instant else replace(found, notes=process.regime.notes))
 
 
 def as_probability(found: Answer) -> Answer:
     return replace(found, values=found.values.clip(0, 1) + 0.0, errors=found.errors.clip(max=1))
 
 
-def default_capitals(process: Process, options: Options) -> Array:
+def default_capitals(process: Process, options: Any) -> Array:
     """Round numbers from 0, over which the ruin probability falls to a thousandth."""
     probes = process.dynamics.length * np.append(0, 2.0 ** (np.arange(2 * DEFAULT_OCTAVES) / 2))
-    values = ultimate_ruin(process, Request(probes, tol=1e-2, atol=1e-6)).values[0]
+    rough = Request(probes, tol=1e-2, atol=1e-6)
+    # A discount stands in for a horizon, and costs less.
+    discount = 1 / (getattr(options, "horizon", None) or math.inf) or getattr(options, "discount", 0)
+    if discount and not process.dynamics.is_safe:
+        values = answer(solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0).values[0]
+    else:
+        values = ruin(process, rough).values[0]
     if values[-1] == values[0]:
         return round_range(10 * process.dynamics.length)
     return round_range(probes[max(1, np.argmax(values <= max(DEFAULT_FALL * values[0], values[-1])))])
@@ -48,4 +71,4 @@ def round_range(end: float) -> Array:
 
 
 CAPITALS = Points("capital", default_capitals)
-RUIN = Quantity("ruin", "the probability of ruin", ruin, CAPITALS)
+RUIN = Quantity("ruin", "the probability of ruin", ruin, CAPITALS, RuinOptions)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ie_solver import Equation, Identity, Solution
 from ie_solver.arrays import Array
+from ie_solver.goal import Instant
 from ie_solver.solving import create_goal, solve_quietly
 from problems.quantities.process import Process
 from problems.quantities.quantity import Answer, Request
@@ -16,16 +17,18 @@ from problems.quantities.quantity import Answer, Request
 TIGHTEST = 1e-14
 
 
-def first_passage(process: Process, discount: float = 0.0, forcing: Any = 0.0, below: Any = 1.0) -> Equation:
+def first_passage(
+    process: Process, discount: float = 0.0, forcing: Any = 0.0, below: float = 1.0, breaks: Any = ()
+) -> Equation:
     """(G − δ)Φ = forcing on the half-line, with Φ = `below` under 0."""
     operator = process.dynamics.generator - discount * Identity()
-    breaks = np.append(process.breaks, getattr(forcing, "breaks", []))
-    return Equation(operator, forcing, domain=(0, math.inf), exterior=(below, 0), breaks=breaks)
+    return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=np.append(process.breaks, breaks))
 
 
-def solve(equation: Equation, request: Request, floor: Any, **settings: Any) -> Solution:
-    goal = create_goal(equation, 0.99 * request.tol, 0.99 * np.asarray(floor), request.at)
-    return solve_quietly(equation, goal, request.method, **request.settings, **settings)
+def solve(equation: Equation, request: Request, floor: float, instant: Instant | None = None) -> Solution:
+    """A little within the request, which leaves room for the rounding of what is made of the solution."""
+    goal = create_goal(equation, 0.99 * request.tol, 0.99 * floor, request.at)
+    return solve_quietly(equation, replace(goal, instant=instant), request.method)
 
 
 def answer(solution: Solution, rows: Array, at: Array, floor: float) -> Answer:

@@ -1,9 +1,7 @@
 """Solve, estimate, refine the panels that cause the error, and repeat."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -12,80 +10,37 @@ from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Goal
-from ie_solver.methods import whole_number
 from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.ends import Ends
-from ie_solver.methods.panels.estimate import LEFT_CUT, ROUNDING, PanelSolution, estimate, rounding_loads
+from ie_solver.methods.panels.estimate import Estimator, rounding_loads, stacked
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
 from ie_solver.methods.panels.scheme import Scheme
+from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS, PanelSolution
 from ie_solver.methods.panels.survey import Survey
-from ie_solver.methods.panels.system import Factors
+from ie_solver.methods.panels.system import SINGULAR, Factors, System
 from ie_solver.posing import Structure
 from ie_solver.scales import find_scales
 from ie_solver.tables.integrals import MAX_DEGREE
 
 EXTRA_DEGREES = 2
-STUDY_DEGREE = 3  # Low enough for an order to show before rounding does.
-DEFAULT_UNKNOWNS = 6000
-MAX_UNKNOWNS = 20_000  # The dense matrix then takes 3.2 GB.
 MAX_ROUNDS = 60
-PATIENCE = 4  # Rounds without progress, once they are costly.
-COSTLY = 1200
-
-SINGULAR = (
-    "The equation is singular or ill-posed: it has no solution, or many. "
-    "A Fredholm term may be at an eigenvalue, or the conditions may not fix u."
-)
-
-
-class PanelMethod:
-    """`degree` fixes the polynomials' degree, which otherwise follows the tolerance."""
-
-    scheme: ClassVar[type[Scheme]]
-
-    def __init__(self, degree: int | None = None, max_unknowns: int = DEFAULT_UNKNOWNS) -> None:
-        self.degree = (
-            None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
-        )
-        self.max_unknowns = whole_number(max_unknowns, "max_unknowns", 1, MAX_UNKNOWNS)
-
-    @property
-    def stated_order(self) -> float:
-        return (self.degree or STUDY_DEGREE) + 1
-
-    def solve(self, equation: Equation, goal: Goal) -> PanelSolution:
-        return Run(equation, goal, self.scheme, self.degree, self.max_unknowns).adapt()
-
-    def refinements(self, equation: Equation, goal: Goal) -> Iterator[PanelSolution]:
-        """Every panel halved in turn, at a fixed degree, over a domain that is long enough for the goal."""
-        run = Run(equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns)
-        edges = run.mesher.first()
-        if any(run.mesher.guards):
-            edges = run.mesher.first(Run(equation, goal, self.scheme, None, self.max_unknowns).adapt().span)
-        while run.unknowns(edges) <= self.max_unknowns:
-            yield run.solve_on(edges)
-            regular = run.mesher.regular(edges)
-            edges = np.union1d(edges, (regular[:-1] + regular[1:]) / 2)
 
 
 class Run:
     """One solve. With a fixed degree the coarse solution is the result, and the fine one only judges it."""
 
-    def __init__(
-        self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
-    ) -> None:
+    # Refinement stops after `patience` rounds without progress, once they have more than `costly` unknowns.
+    patience, costly = 3, 1200
+
+    def __init__(self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int) -> None:
         self.goal, self.fixed, self.budget = goal, degree is not None, budget
         self.structure = Structure(equation)
         if degree is not None and degree < self.structure.orders.max():
-            raise EquationError(
-                f"degree: must be at least the order of the derivatives, {self.structure.orders.max()}."
-            )
-        digits = -math.log10(goal.tol)
-        self.modes = 1 + (
-            min(MAX_DEGREE, max(9, round(digits) + 5)) if degree is None else degree + EXTRA_DEGREES
-        )
+            raise EquationError(f"degree: must be at least {self.structure.orders.max()}, the highest derivative.")
+        digits = round(-math.log10(goal.tol))
+        self.modes = 1 + (min(MAX_DEGREE, max(9, digits + 6)) if degree is None else degree + EXTRA_DEGREES)
         scales, kernels = find_scales(equation), Kernels()
         self.survey = Survey(equation, scales)
         self.scheme = scheme(equation, self.survey, kernels)
@@ -96,64 +51,77 @@ class Run:
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
 
-    def adapt(self) -> PanelSolution:
-        edges = self.mesher.first()
+    def learn_from(self, other: "Run") -> None:
+        """Take over what another run has found that is not in its mesh."""
+        self.ends.powers = other.ends.powers
+
+    def adapt(self, edges: Array | None = None) -> PanelSolution:
+        edges = self.mesher.first() if edges is None else edges
         if self.unknowns(edges) > self.budget:
             raise EquationError(
-                f"max_unknowns: the equation needs at least {self.unknowns(edges):,} unknowns, and the limit is "
-                f"{self.budget:,}. It can be raised to {MAX_UNKNOWNS:,}."
+                f"max_unknowns: the equation needs at least {self.unknowns(edges):,} unknowns, "
+                f"and the limit is {self.budget:,}."
             )
         best, least, stalled = None, math.inf, 0
-        obstacle = "refinement made no progress: the solution may be rough, or the equation ill-posed"
+        obstacle = "refinement made no progress: the solution is rough, or the equation ill-posed"
         for _ in range(MAX_ROUNDS):
             solution = self.solve_on(edges)
             excess, blame, relative = self._blame(solution)
             if excess <= 1:
                 best, obstacle = solution, "rounding limits the accuracy"
                 break
-            stalled = 0 if relative < least / 2 or solution.unknowns < COSTLY else stalled + 1
-            if best is None or relative < least or relative > 1e-2:
+            stalled = 0 if relative < least / 2 or solution.unknowns < self.costly else stalled + 1
+            # While no digit is known, the errors cannot be compared, and the later mesh is the better.
+            if best is None or relative < least or min(relative, least) > 0.1:
                 best, least = solution, relative
-            refined = self._refine(solution, blame)
-            if stalled >= PATIENCE:
+            if stalled >= self.patience:
                 break
-            if len(refined) == len(edges) and not self._needs_rescaling(solution):
+            refined = self._refine(solution, blame)
+            if refined is None and not self._needs_rescaling(solution):
                 obstacle = self._obstacle(solution, blame)
                 break
-            edges = refined
+            edges = edges if refined is None else refined
         assert best is not None
-        self._check_solvable(best)
+        self._check_solvable()
         best.obstacle = obstacle
         return best
 
     def solve_on(self, edges: Array) -> PanelSolution:
-        fine, coarse = Grid(edges, self.modes), Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES)
-        self.survey.cover(fine.span)
+        self.survey.cover((edges[0], edges[-1]))
         coupling = Coupling(self.structure, edges, self.scheme.damps_slopes)
         self.ends.check_balance(coupling, edges[-2:])
-        self._envelope = self._expected_sizes(fine)
-        self._factors = factors = self._factor(fine, coupling, self._envelope)
-        rough = self._factor(coarse, coupling, self._expected_sizes(coarse)).solve()[0]
-        embedded = _embed(rough, coarse, fine)
-        solution = estimate(factors, *factors.solve(), embedded, self.ends)
+        fine = self._system(Grid(edges, self.modes), coupling)
+        coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
+        self._envelope = self.expected_sizes(fine.grid)
+        with np.errstate(all="ignore"):
+            solution, rough = self._solve(fine, coarse)
         if not np.isfinite(solution.responses).all():
             raise EquationError("The solution overflows, or the equation is singular.")
         for side, approach in solution.approaches.items():
             self.ends.powers[side] = approach.powers
         self.previous = solution
-        return replace(solution, u=embedded, unknowns=rough.size) if self.fixed else solution
+        return replace(solution, u=rough, unknowns=coarse.load.size) if self.fixed else solution
 
-    def _factor(self, grid: Grid, coupling: Coupling, envelope: Array) -> Factors:
+    def _solve(self, fine: System, coarse: System) -> tuple[PanelSolution, Array]:
+        """The fine solution with its error, and the coarse one on the fine grid."""
+        rough = fine.grid.embed(Factors(coarse, self.expected_sizes(coarse.grid)).solve()[0], coarse.grid)
+        self._factors = Factors(fine, self._envelope)
+        u, correction = self._factors.solve()
+        estimator = Estimator(fine, u, self.ends)
+        loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
+        active = loads.any(axis=(1, 2))
+        responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
+        causes = np.append(causes[active], ROUNDING)
+        return PanelSolution(fine.grid, u, responses, causes, self.ends.values, estimator.approaches, u.size), rough
+
+    def _system(self, grid: Grid, coupling: Coupling) -> System:
         system = self.scheme.system(grid, int(coupling.constraints.min()))
         coupling.join(system)
         self.ends.close(system, coupling)
         system.finish()
-        factors = Factors(system, envelope)
-        if factors.is_singular:
-            raise EquationError(SINGULAR)
-        return factors
+        return system
 
-    def _expected_sizes(self, grid: Grid) -> Array:
+    def expected_sizes(self, grid: Grid) -> Array:
         """The last solution's size on each panel and beyond, on a half-line; down to what the goal can feel."""
         if self.previous is None or self.ends.infinite != [1] or not self.previous.size:
             return np.ones(grid.panels)
@@ -164,84 +132,71 @@ class Run:
 
     def _needs_rescaling(self, solution: PanelSolution) -> bool:
         """Whether u turned out so much smaller than expected that the same mesh would now give more digits."""
-        return bool((self._expected_sizes(solution.grid) < 1e-10 * self._envelope).any())
+        if self.goal.atol is None or self.goal.atol.min() > 1e-20 * solution.size:
+            return False
+        return bool((self.expected_sizes(solution.grid) < 1e-10 * self._envelope).any())
 
     def _blame(self, solution: PanelSolution) -> tuple[float, Array, float]:
         """How many times too large the error is, the same for each cause alone, and the error relative to u."""
-        excess, blame, relative = 0.0, np.zeros(solution.grid.panels + 3), 0.0
+        excess, blame, relative = 0.0, np.zeros(solution.grid.panels - TIME_STEPS), 0.0
         rescaling = self._needs_rescaling(solution)
         for values, shares in solution.shares(self.goal.at):
-            allowed, rounding, total = (
-                self.goal.allowed(values, solution.size),
-                shares[ROUNDING],
-                shares.sum(0),
-            )
+            allowed, total = self.goal.allowed(values, solution.size), shares.sum(0)
+            rounding = 0 * total if rescaling else shares[ROUNDING]
             # Where rounding alone misses the goal, the rest need only be as small.
-            room = np.where(rounding < 0.95 * allowed, allowed - rounding, allowed if rescaling else rounding)
+            room = np.where(rounding < 0.95 * allowed, allowed - rounding, rounding)
             with np.errstate(over="ignore"):
-                ratios = np.minimum((total - (0 if rescaling else rounding)) / room, 1e300)
-                relative = max(relative, float(np.minimum(total / allowed, 1e300).max()) * self.goal.tol)
+                ratios = (total - rounding) / room
+                relative = max(relative, float((total / allowed).max()) * self.goal.tol)
                 if (missed := ratios > 1).any():
                     blame = np.maximum(blame, np.minimum(shares[:, missed] / room[missed], 1e300).max(1))
             excess = max(excess, float(ratios.max()))
         return excess, blame, relative
 
-    def _refine(self, solution: PanelSolution, blame: Array) -> Array:
-        """The next mesh: the worst causes first, as far as the budget goes."""
-        grid, blame = solution.grid, blame[:ROUNDING]
-        ranked = np.argsort(-blame)
+    def _refine(self, solution: PanelSolution, blame: Array) -> Array | None:
+        """The next mesh, the worst causes first as far as the budget goes; None if nothing can be done."""
+        edges, ranked = solution.grid.edges, np.argsort(-blame[:ROUNDING])
         # Causes that together use little of the allowed error stay as they are.
-        count = max(1, int((np.cumsum(blame[ranked][::-1])[::-1] > 0.4).sum()))
-        room = (self.budget - self.unknowns(grid.edges)) // (len(solution.u) * self.modes)
+        count = max(1, int((np.cumsum(blame[ranked][::-1]) > 0.4).sum()))
+        room = (self.budget - self.unknowns(edges)) // (len(solution.u) * self.modes)
         cuts: list[float] = []
         for cause in ranked[:count]:
-            excess = max(2.0, blame[cause] * min(count, 4))
-            if blame[cause] == 0:
-                continue
-            if cause >= grid.panels:
-                side = cause - grid.panels
-                new = self.mesher.extension(grid.edges, side, excess, solution.approaches[side].decay)
-            else:
-                assert self.previous is not None
-                coefficients = grid.by_panel(self.previous.u)[:, cause]
-                roughest = coefficients[np.abs(coefficients[:, -2:]).sum(1).argmax()]
-                low, high = grid.edges[cause : cause + 2]
-                is_guard = low < solution.span[0] or high > solution.span[1]
-                new = (
-                    self.mesher.extension(grid.edges, int(high > solution.span[1]), 2.0, 0.0)
-                    if is_guard
-                    else self.mesher.split(low, high, roughest, excess)
-                )
-            cuts += list(new[: max(0, room - len(cuts))])
-        return np.union1d(grid.edges, cuts)
+            if blame[cause] and len(cuts) < room:
+                cuts += list(self._cuts(solution, cause, max(2.0, blame[cause] * min(count, 4))))
+        return np.union1d(edges, cuts[:room]) if cuts else None
+
+    def _cuts(self, solution: PanelSolution, cause: int, excess: float) -> Array:
+        grid = solution.grid
+        if cause >= grid.panels:
+            side = cause - (grid.panels - TIME_STEPS + LEFT_CUT)
+            return self.mesher.extension(grid.edges, side, excess, solution.approaches[side].decay)
+        low, high = grid.edges[cause : cause + 2]
+        if low < solution.span[0] or high > solution.span[1]:  # A guard is not split, but made an ordinary panel.
+            return self.mesher.extension(grid.edges, int(high > solution.span[1]), 2.0, 0.0)
+        assert self.previous is not None
+        coefficients = grid.by_panel(self.previous.u)[:, cause]
+        return self.mesher.split(low, high, coefficients[np.abs(coefficients[:, -2:]).sum(1).argmax()], excess)
 
     def _obstacle(self, solution: PanelSolution, blame: Array) -> str:
         cause = int(blame[:ROUNDING].argmax())
+        if cause == len(blame) + TIME_STEPS:
+            return "the solution is too rough in time"
         if self.unknowns(solution.grid.edges) + len(solution.u) * self.modes > self.budget:
-            return f"it would take more than max_unknowns={self.budget} unknowns"
-        if cause >= len(blame) + LEFT_CUT:
-            return "u does not come close to its limit (the exterior value) at the infinite end"
-        return f"u is too rough near {solution.grid.edges[cause]:.6g}"
+            return f"it would take more than {self.budget:,} unknowns"
+        if cause >= solution.grid.panels:
+            return "the solution does not come close to its limit at infinity"
+        return f"the solution is too rough near {solution.grid.edges[cause]:.6g}"
 
-    def _check_solvable(self, solution: PanelSolution) -> None:
+    def _check_solvable(self) -> None:
         """Raise if rounding alone decides the solution. A generator is spared: its caller knows its regime."""
         if self.structure.jumps:
             return
-        size, responses = solution.size, solution.responses[solution.causes == ROUNDING]
+        assert self.previous is not None
+        size, responses = self.previous.size, self.previous.responses[self.previous.causes == ROUNDING]
         if not size:  # u = 0 solves the equation, but so may others.
-            size, probe = 1.0, np.zeros_like(self._factors.system.load, dtype=self._factors.system.dtype)
-            probe[:, self._factors.system.grid.places[:, 0]] = (
-                1 + np.arange(self._factors.system.grid.panels) % 3
-            )
-            responses = self._factors.respond(rounding_loads(self._factors.system, probe))
+            system = self._factors.system
+            size, probe = 1.0, np.zeros(system.load.shape, system.dtype)
+            probe[:, system.grid.places[:, 0]] = 1 + np.arange(system.grid.panels) % 3
+            responses = self._factors.respond(rounding_loads(system, probe))
         if np.abs(responses).sum(0).max() > 0.05 * size:
             raise EquationError(SINGULAR)
-
-
-def _embed(u: Array, coarse: Grid, fine: Grid) -> Array:
-    """A coarse solution on the fine grid, held at its far values over the guards."""
-    embedded = np.zeros((len(u), fine.length), u.dtype)
-    first = int(fine.edges[0] < coarse.edges[0])
-    embedded[:, fine.places[[0, -1], 0]] = embedded[:, -2:] = u[:, -2:]
-    embedded[:, fine.places[first : first + coarse.panels, : coarse.modes]] = coarse.by_panel(u)
-    return embedded

@@ -30,6 +30,11 @@ class Approach:
     powers: Array
 
     @property
+    def doubt(self) -> Array:
+        """How far each far value may be from the truth. One component can drag the others along."""
+        return np.full(len(self.distance), self.distance.max())
+
+    @property
     def is_settled(self) -> bool:
         return self.decay < SLOWEST_DECAY
 

@@ -79,6 +79,19 @@ class Grid:
         panels -= jumps[..., 1:, None]
         matrix[..., -2] = -jumps[..., 0]
 
+    def points(self, places: Array) -> Array:
+        """The places on each panel, [panel, place], kept inside it for data that jump at an edge."""
+        inset = np.maximum(np.spacing(np.abs(self.edges)), 1e-100 * self.widths.min())
+        return polynomials.spread(self.edges, places).clip((self.edges + inset)[:-1, None], (self.edges - inset)[1:, None])
+
+    def embed(self, u: Array, coarse: "Grid") -> Array:
+        """u [..., length] from a grid with fewer modes and no guards, held at its far values over the guards."""
+        embedded = np.zeros((*u.shape[:-1], self.length), u.dtype)
+        first = int(self.edges[0] < coarse.edges[0])
+        embedded[..., self.places[[0, -1], 0]] = embedded[..., -2:] = u[..., -2:]
+        embedded[..., self.places[first : first + coarse.panels, : coarse.modes]] = coarse.by_panel(u)
+        return embedded
+
     def evaluation(self, point: float, derivative: int = 0) -> tuple[Array, Array]:
         """The indices and weights that give u, or a derivative, at one point."""
         panel, place = polynomials.locate(self.edges, np.array([point]))

@@ -17,6 +17,8 @@ from ie_solver.scales import Scales
 FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
 LAST_OCTAVE = 190  # Within the tables of the tails.
 FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
+MAX_GRADING = 40
+LAYER = 0.15  # Coefficients that fall more slowly than for this power show a thin layer.
 ROUGH = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.
 
 
@@ -128,11 +130,26 @@ class Mesher:
         at_left, at_right = np.all(turns < 0), np.all(turns > 0)
         at_left |= low == self.equation.domain[0] and not at_right and len(coefficients) > 6
         if power < ROUGH and (at_left or at_right):
-            halvings = math.log2(2 * excess) / power if power > 0.2 else math.log2(2 * excess) / 2
-            shares = 4.0 ** -np.arange(1, min(16 if power > 0.2 else 4, max(1, math.ceil(halvings / 2))) + 1)
+            shares = _grading(power, excess, len(coefficients))
             return low + (high - low) * shares if at_left else high - (high - low) * shares
         parts = 2 if excess < 2.0 ** len(coefficients) else 3
         return low + (high - low) * np.arange(1, parts) / parts
+
+
+def _grading(power: float, excess: float, modes: int) -> Array:
+    """Shares of a panel's width at which to cut it, towards a singularity x^power.
+
+    The inner panels need fewer digits, so each is as wide as its polynomial can follow.
+    """
+    if power < LAYER:
+        return 4.0 ** -np.arange(1, min(4, math.ceil(math.log(2 * excess, 16))) + 1)
+    shares = [1.0]
+    while excess > 0.3 and len(shares) <= MAX_GRADING:
+        ellipse = (30 * excess) ** (1 / (modes - 2))  # Bernstein's: the factor gained by each degree.
+        ratio = min(max(((ellipse + 1) / (ellipse - 1)) ** 2, 2.0), 32.0)
+        shares.append(shares[-1] / ratio)
+        excess /= ratio ** (0.9 * power)
+    return np.array(shares[1:])
 
 
 def singular_power(coefficients: Array) -> float:

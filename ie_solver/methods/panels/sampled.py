@@ -28,7 +28,7 @@ def _rule(count: int) -> tuple[Array, Array]:
 def integrate(term: Term, grid: Grid, places: Array, tests: Array) -> tuple[Array, Array]:
     """The term's matrix and its defect. `tests` [mode, place] turn values at the places of a panel into rows."""
     nodes, weights = _rule(grid.modes + EXTRA_NODES)
-    sources, targets = polynomials.spread(grid.edges, nodes), polynomials.spread(grid.edges, places)
+    sources, targets = polynomials.spread(grid.edges, nodes), grid.points(places)
     integrals = weights[..., None] * polynomials.basis(nodes, grid.modes)
     factors = term.coefficient(targets)
     diagonal = _diagonal(term, grid, places, targets)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 
@@ -44,6 +45,12 @@ class Scheme(ABC):
     def convolution(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
         """The rows of coefficient·∫₀¹ k(x − z(s)) Pₙ(s) ds, or k(z − x) if `upward`: [panel, mode, panel, n]."""
 
+    def shared_with(self, equation: Equation) -> "Scheme":
+        """The scheme for an equation with the same data and nearly the same terms, sharing what is assembled."""
+        other = copy(self)
+        other.equation = equation
+        return other
+
     def system(self, grid: Grid, constraints: int) -> System:
         self.constraints = constraints
         count = self.equation.components
@@ -60,7 +67,8 @@ class Scheme(ABC):
 
     def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
         if term.kind == "derivative":
-            return [Part(weight, self._derivative(term, grid), term.order > 0)]
+            is_exact = term.order == 0 and not term.factors and len(weight) == 1
+            return [Part(weight, self._derivative(term, grid), term.order > 0, 0.0 if is_exact else EPSILON)]
         if term.law is not None:
             return [
                 Part(
@@ -72,7 +80,7 @@ class Scheme(ABC):
         if term.kind == "convolution":
             return [self._convolution(term, weight, grid)]
         matrix, defect = sampled.integrate(term, grid, *self.rule(grid))
-        return [Part(weight, matrix, False, TABLE_PRECISION, defect)]
+        return [Part(weight, matrix, False, EPSILON, defect)]
 
     def _derivative(self, term: Term, grid: Grid) -> Array:
         blocks = self.multiplication(term, grid)

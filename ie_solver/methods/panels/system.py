@@ -1,5 +1,6 @@
 """The linear system Σ weight ⊗ matrix, kept in its parts so that residuals do not cancel."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,10 @@ from ie_solver.errors import EquationError
 from ie_solver.methods.panels.grid import Grid
 
 REFINEMENTS = 2
+SINGULAR = (
+    "The equation is singular or ill-posed: it has no solution, or many. "
+    "A Fredholm term may be at an eigenvalue, or the conditions may not fix u."
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,12 @@ class System:
         numbers = [array for part in self.parts for array in (part.weight, part.matrix)]
         self.dtype = np.result_type(self.load, *numbers, *(entries[2] for entries in self.entries if entries))
 
+    def plus(self, part: Part) -> "System":
+        """The finished system with one more part."""
+        other = copy(self)
+        other.parts, other.dtype = [*self.parts, part], np.result_type(self.dtype, part.weight)
+        return other
+
     def contributions(self, u: Array, increments: Array, sizes: bool = False) -> Array:
         """What each part, and last the entries, add to the rows; with `sizes`, every number counts by its size."""
         measure: Any = np.abs if sizes else np.asarray
@@ -92,6 +103,10 @@ class System:
 
     def residual(self, u: Array) -> Array:
         return self.load - self.contributions(u, self.grid.increments(u)).sum(0)
+
+    def row_sizes(self, u: Array) -> Array:
+        """The sum of the sizes of all that makes up each row of the residual."""
+        return self.contributions(u, self.grid.increments(u, sizes=True), sizes=True).sum(0) + np.abs(self.load)
 
     def matrix(self) -> Array:
         count, length = self.load.shape
@@ -136,10 +151,13 @@ class Factors:
         matrix *= self._rows[:, None]
         factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         self._factors, self._pivots, failure = factor(np.asfortranarray(matrix), overwrite_a=True)
-        self.is_singular = failure > 0
+        if failure:
+            raise EquationError(SINGULAR)
 
     def respond(self, loads: Array) -> Array:
         """The solutions for loads [..., component, length]."""
+        if not loads.size:
+            return loads
         columns = (loads.reshape(-1, len(self._rows)) * self._rows).astype(self._factors.dtype, copy=False).T
         solved, _ = self._substitute(self._factors, self._pivots, columns, overwrite_b=True)
         return (solved.T * self._columns).reshape(loads.shape)

@@ -1,0 +1,52 @@
+"""A panel scheme behind the interface of a method."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from ie_solver.equation import Equation
+from ie_solver.goal import Goal
+from ie_solver.methods import whole_number
+from ie_solver.methods.panels.adaptive import EXTRA_DEGREES, Run
+from ie_solver.methods.panels.evolution import Evolution
+from ie_solver.methods.panels.scheme import Scheme
+from ie_solver.methods.panels.solution import PanelSolution
+from ie_solver.tables.integrals import MAX_DEGREE
+
+STUDY_DEGREE = 3  # Low enough for an order to show before rounding does.
+DEFAULT_UNKNOWNS = 8000
+MAX_UNKNOWNS = 20_000  # The dense matrix then takes 3.2 GB.
+
+
+class PanelMethod:
+    """`degree` fixes the polynomials' degree, which otherwise follows the tolerance."""
+
+    scheme: ClassVar[type[Scheme]]
+
+    def __init__(self, degree: int | None = None, max_unknowns: int = DEFAULT_UNKNOWNS) -> None:
+        self.degree = None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
+        self.max_unknowns = whole_number(max_unknowns, "max_unknowns", 1, MAX_UNKNOWNS)
+
+    @property
+    def stated_order(self) -> float:
+        return (self.degree or STUDY_DEGREE) + 1
+
+    def solve(self, equation: Equation, goal: Goal) -> PanelSolution:
+        run = Evolution if goal.instant else Run
+        return run(equation, goal, self.scheme, self.degree, self.max_unknowns).adapt()
+
+    def refinements(self, equation: Equation, goal: Goal) -> Iterator[PanelSolution]:
+        """Every panel halved in turn, at a fixed degree, over a domain that is long enough for the goal."""
+        kind = Evolution if goal.instant else Run
+        run = kind(equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns)
+        span: tuple[float, ...] = ()
+        if any(run.mesher.guards) or goal.instant:
+            pilot = kind(equation, goal, self.scheme, None, DEFAULT_UNKNOWNS)
+            span = pilot.adapt().span
+            run.learn_from(pilot)
+        edges = run.mesher.first(span)
+        while run.unknowns(edges) <= self.max_unknowns:
+            yield run.solve_on(edges)
+            regular = run.mesher.regular(edges)
+            edges = np.union1d(edges, (regular[:-1] + regular[1:]) / 2)

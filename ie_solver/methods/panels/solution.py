@@ -1,0 +1,94 @@
+"""A solution on panels, which knows how much of its error each cause adds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ie_solver import polynomials
+from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.ends import Approach
+from ie_solver.methods.panels.grid import Grid
+
+CUT_MARGIN = 4.0
+CHUNK = 2048
+
+# A cause of error is a panel's index, or one of these, which follow the panels in an array of causes.
+TIME_STEPS, LEFT_CUT, RIGHT_CUT, ROUNDING = range(-4, 0)
+
+
+@dataclass(eq=False)
+class PanelSolution:
+    """u, and `responses` [load, component, length] whose sizes add up to its error; `causes` has each one's cause."""
+
+    grid: Grid
+    u: Array
+    responses: Array
+    causes: Array
+    limits: list[Array]
+    approaches: dict[int, Approach]
+    unknowns: int
+    obstacle: str = "the mesh was not refined further"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The mesh without its guards."""
+        return self.grid.edges[int(0 in self.approaches)], self.grid.edges[-1 - (1 in self.approaches)]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """A bound on |u| on each panel, [component, panel]."""
+        return np.abs(self.grid.by_panel(self.u)).sum(-1)
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.abs(self.grid.by_panel(self.u) @ polynomials.samples(self.grid.modes)).max())
+
+    @cached_property
+    def largest_errors(self) -> Array:
+        return np.max([shares.sum(0).max(1) for _, shares in self.shares(None)], axis=0)
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        values, errors = np.empty((len(self.u), len(points)), self.u.dtype), np.empty((len(self.u), len(points)))
+        for start, (part, shares) in zip(range(0, len(points), CHUNK), self.shares(points), strict=True):
+            values[:, start : start + CHUNK], errors[:, start : start + CHUNK] = part, shares.sum(0)
+        return values, errors
+
+    def shares(self, points: Array | None) -> Iterator[tuple[Array, Array]]:
+        """In chunks: values [component, point], and the error that each cause adds, [cause, component, point].
+
+        Without points, bounds over each panel and beyond each infinite end take their place.
+        """
+        if points is None:
+            edges = self.grid.edges
+            inside = (edges[:-1] >= self.span[0]) & (edges[1:] <= self.span[1])
+            bounds = np.abs(self.grid.by_panel(self.responses)).sum(-1)[..., inside]
+            yield self.sizes[:, inside], self._by_cause(bounds, self.sizes[:, inside])
+            points = np.array([edges[-side] for side in self.approaches])
+        for start in range(0, len(points), CHUNK):
+            yield self._shares_at(points[start : start + CHUNK])
+
+    def _shares_at(self, points: Array) -> tuple[Array, Array]:
+        low, high = self.span
+        panel, place = polynomials.locate(self.grid.edges, points.clip(low, high))
+        modes, by_panel = polynomials.basis(place, self.grid.modes), self.grid.by_panel(self.responses)
+        responses = np.empty((*self.responses.shape[:2], len(points)))
+        for index in set(panel.tolist()):
+            here = panel == index
+            responses[..., here] = np.abs(by_panel[:, :, index] @ modes[here].T)
+        values = (self.grid.by_panel(self.u)[:, panel] * modes).sum(-1)
+        shares = self._by_cause(responses, self.sizes[:, panel])
+        for side, approach in self.approaches.items():
+            beyond = points > high if side else points < low
+            if beyond.any():
+                values[:, beyond] = self.limits[side][:, None]
+                shares[LEFT_CUT + side][:, beyond] += CUT_MARGIN * approach.distance[:, None]
+        return values, shares
+
+    def _by_cause(self, responses: Array, sizes: Array) -> Array:
+        count = self.grid.panels - TIME_STEPS
+        owners = (self.causes % count == np.arange(count)[:, None]).astype(float)
+        shares = (owners @ responses.reshape(len(responses), -1)).reshape(count, *sizes.shape)
+        shares[ROUNDING] += 4 * EPSILON * sizes
+        return shares
