@@ -1,5 +1,10 @@
 """What the engine raises and warns."""
 
+SINGULAR = (
+    "The equation is singular or ill-posed: it has no solution, or many. "
+    "A Fredholm term may be at an eigenvalue, or the conditions may not fix u."
+)
+
 
 class EquationError(ValueError):
     """An equation or a setting that cannot be solved as stated."""

@@ -10,6 +10,7 @@ from ie_solver.arrays import Array
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import EquationError
 from ie_solver.exterior import with_constant_exterior
+from ie_solver.tables.tails import Tail
 
 LEFT, RIGHT = 0, 1
 
@@ -81,6 +82,34 @@ class Structure:
             with np.errstate(invalid="ignore"):
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
         return total
+
+    def falling_flow(self, points: Array) -> Array:
+        """The mean speed of the downward jumps alone, [component, point]."""
+        total = np.zeros((len(self.orders), len(points)))
+        for term in self.jumps:
+            if term.law and term.law.lower:
+                rates = np.abs(np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)))
+                with np.errstate(invalid="ignore"):
+                    total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
+        return total
+
+    @property
+    def tails(self) -> list[Tail]:
+        return [tail for term in self.jumps if term.law for tail in (term.law.lower, term.law.upper) if tail]
+
+    @cached_property
+    def mixing(self) -> tuple[Array, float]:
+        """Read as a chain of components: its stationary law, and the rate of its slowest mixing."""
+        count, inside = len(self.orders), self.equation.interior_points()[:1]
+        rates = np.zeros((count, count))
+        for term in self.equation.terms_of("derivative"):
+            if term.order == 0:
+                rates += np.abs(term.matrix(count) * term.coefficient(inside))
+        np.fill_diagonal(rates, 0)
+        speeds, vectors = np.linalg.eig((rates - np.diag(rates.sum(axis=1))).T)
+        order = np.argsort(-speeds.real)
+        law = np.abs(vectors[:, order[0]])
+        return law / law.sum(), -float(speeds[order[1]].real) if count > 1 else math.inf
 
     @cached_property
     def orientation(self) -> Array:

@@ -7,8 +7,8 @@ from scipy.special import roots_jacobi
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
-from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
@@ -30,7 +30,7 @@ def _rule(count: int, modes: int, first_kind: bool) -> tuple[Array, Array]:
 
 
 class Interpolation(Scheme):
-    damps_slopes = False
+    interpolates = True
 
     def rule(self, grid: Grid) -> tuple[Array, Array]:
         count = self.equation.components

@@ -5,9 +5,9 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
-from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
+from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.operators import Term

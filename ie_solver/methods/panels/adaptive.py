@@ -8,18 +8,19 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
-from ie_solver.errors import EquationError
+from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
 from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.ends import Ends
 from ie_solver.methods.panels.estimate import Estimator, rounding_loads, stacked
+from ie_solver.methods.panels.factors import Factors
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS, PanelSolution
 from ie_solver.methods.panels.survey import Survey
-from ie_solver.methods.panels.system import SINGULAR, Factors, System
+from ie_solver.methods.panels.system import System
 from ie_solver.posing import Structure
 from ie_solver.scales import find_scales
 from ie_solver.tables.integrals import MAX_DEGREE
@@ -88,11 +89,11 @@ class Run:
 
     def solve_on(self, edges: Array) -> PanelSolution:
         self.survey.cover((edges[0], edges[-1]))
-        coupling = Coupling(self.structure, edges, self.scheme.damps_slopes)
+        coupling = Coupling(self.structure, edges, not self.scheme.interpolates)
         self.ends.check_balance(coupling, edges[-2:])
         fine = self._system(Grid(edges, self.modes), coupling)
         coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
-        self._envelope = self.expected_sizes(fine.grid)
+        self._envelope, self._shape = self.expected_sizes(fine.grid), fine.shape
         with np.errstate(all="ignore"):
             solution, rough = self._solve(fine, coarse)
         if not np.isfinite(solution.responses).all():
@@ -110,12 +111,12 @@ class Run:
         estimator = Estimator(fine, u, self.ends)
         loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
         active = loads.any(axis=(1, 2))
-        responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
-        causes = np.append(causes[active], ROUNDING)
+        found = [(self._factors.respond(loads[active]), causes[active]), (correction[None], np.array([ROUNDING]))]
+        responses, causes = stacked([*found, *estimator.cusps(*found[0])])
         return PanelSolution(fine.grid, u, responses, causes, self.ends.values, estimator.approaches, u.size), rough
 
     def _system(self, grid: Grid, coupling: Coupling) -> System:
-        system = self.scheme.system(grid, int(coupling.constraints.min()))
+        system = self.scheme.system(grid, coupling.constraints)
         coupling.join(system)
         self.ends.close(system, coupling)
         system.finish()
@@ -169,13 +170,13 @@ class Run:
         grid = solution.grid
         if cause >= grid.panels:
             side = cause - (grid.panels - TIME_STEPS + LEFT_CUT)
-            return self.mesher.extension(grid.edges, side, excess, solution.approaches[side].decay)
+            return self.mesher.extension(grid.edges, side, solution.approaches[side].octaves(excess))
         low, high = grid.edges[cause : cause + 2]
         if low < solution.span[0] or high > solution.span[1]:  # A guard is not split, but made an ordinary panel.
-            return self.mesher.extension(grid.edges, int(high > solution.span[1]), 2.0, 0.0)
+            return self.mesher.extension(grid.edges, int(high > solution.span[1]), 1)
         assert self.previous is not None
-        coefficients = grid.by_panel(self.previous.u)[:, cause]
-        return self.mesher.split(low, high, coefficients[np.abs(coefficients[:, -2:]).sum(1).argmax()], excess)
+        shape = self._shape(grid.by_panel(self.previous.u)[:, cause])
+        return self.mesher.split(low, high, shape, excess)
 
     def _obstacle(self, solution: PanelSolution, blame: Array) -> str:
         cause = int(blame[:ROUNDING].argmax())

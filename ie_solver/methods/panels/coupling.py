@@ -13,6 +13,8 @@ from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.system import System
 from ie_solver.posing import LEFT, RIGHT, Structure
 
+DAMPING = 100.0
+
 
 class Coupling:
     """The joints of one mesh. `constraints[j]` counts the derivatives of component j that are continuous."""
@@ -40,6 +42,8 @@ class Coupling:
         grid, closing = system.grid, self.closing
         if self.upwind.any():
             self._add_fluxes(system)
+        if self.structure.jumps and not self.constraints.all():
+            self._add_damping(system)
         free = [
             row
             for component in np.flatnonzero(self.constraints)
@@ -77,12 +81,36 @@ class Coupling:
                 if offset := self._offset(component, side):
                     system.add_load(rows[position, -side], flux[position, -side] * offset)
 
+    def _add_damping(self, system: System) -> None:
+        """Penalise u's jumps after very wide panels, in the top mode's row, which leaves the scheme conservative.
+
+        Across such a panel a jump shrinks only by the ratio of the flows down and up, about 1/(1 + loading),
+        and so would leave a floor under the far tail. The penalty suits only a process that drifts to the right,
+        and within it the components that do; the others have modes that must grow.
+        """
+        grid, structure = system.grid, self.structure
+        edges, widths = grid.edges[1:-1], grid.widths[:-1]
+        chain, gap = structure.mixing
+        net = structure.orientation[:, None] * structure.net_drift(edges)
+        gross = np.abs(net) + 2 * structure.falling_flow(edges)
+        if not np.isfinite(gross).all():
+            return
+        bulk = max((tail.bulk for tail in structure.tails), default=np.inf)
+        mixed = (net > 0).all(axis=0) | ((chain @ net > 0) & (widths * gap > grid.modes * gross.max(axis=0)))
+        damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
+        component, panel = np.nonzero(damped)
+        penalty = DAMPING * structure.orientation[component] * gross[damped] * _point_load(grid, RIGHT)[panel, -1]
+        rows = system.index(structure.rows[component], grid.places[panel, -1])
+        system.add(rows, system.index(component, grid.jumps[panel + 1]), penalty, on_increments=True)
+
     def _constrain(self, system: System, component: int) -> list[int]:
         """Make one component continuous, and return the rows that are left for conditions."""
         grid, order = system.grid, self.constraints[component]
         rows = system.index(self.structure.rows[component], grid.places)
         # An end at which the equation is its own condition keeps a row; the lower of the two serves best.
         regular = sorted(side for owner, side in self.closing.regular if owner == component)
+        if self.structure.jumps and not self.constraints.all():
+            self._add_damping(system)
         free = []
         for level in reversed(range(order)):
             spare = regular.pop(0) if regular else None

@@ -28,11 +28,14 @@ class Approach:
     distance: Array
     decay: float
     powers: Array
+    is_exponential: bool
 
-    @property
-    def doubt(self) -> Array:
-        """How far each far value may be from the truth. One component can drag the others along."""
-        return np.full(len(self.distance), self.distance.max())
+    def octaves(self, excess: float) -> float:
+        """How much longer the domain must be for the distance to fall by `excess`."""
+        if not self.is_settled:
+            return math.inf
+        steps = math.log(2 * excess) / -math.log(max(self.decay, 1e-300))
+        return math.log2(1 + steps / 2) if self.is_exponential else steps
 
     @property
     def is_settled(self) -> bool:
@@ -111,7 +114,8 @@ class Ends:
             (later > 0.02) & (later < SLOWEST_DECAY) & (np.abs(later - earlier) < 0.2 * later * (1 - later))
         )
         visible = np.abs(values[:, -1]) > 1e-13 * np.abs(values[:, -1]).max()
-        return Approach(distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0))
+        is_exponential = bool(np.all((np.abs(later) < 0.8 * np.abs(earlier))[visible]))
+        return Approach(distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0), is_exponential)
 
     def _close_by_balance(self, system: System, coupling: Coupling, rows: Array) -> None:
         assert self.balance is not None

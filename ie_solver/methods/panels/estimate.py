@@ -12,7 +12,6 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.ends import Approach, Ends
-from ie_solver.methods.panels.mesh import singular_power
 from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
 from ie_solver.methods.panels.system import System
 
@@ -32,12 +31,14 @@ class Estimator:
         self.system, self.u, self.ends, grid = system, u, ends, system.grid
         self.approaches: dict[int, Approach] = {side: ends.approach(grid, u, side) for side in ends.infinite}
         self._margins, self._causes = np.full(grid.panels, MARGIN), np.arange(grid.panels)
+        self._cusps: list[int] = []
         for side in (0, 1):
             if side in self.approaches:
                 self._margins[-side] = CUT_MARGIN / (1 - ends.error_decay(grid, side, self.approaches[side]))
                 self._causes[-side] = LEFT_CUT + side
             else:  # Beside x^α the modes beyond the top two add up to degree/α times as much.
-                power = min(singular_power(coefficients) for coefficients in grid.by_panel(u)[:, -side])
+                power = system.shape(grid.by_panel(u)[:, -side]).power
+                self._cusps += [self._causes[-side]] if power < 1 else []
                 self._margins[-side] = max(MARGIN, min(grid.modes / max(power, 1e-9), SINGULAR_MARGIN))
 
     def split(self, residual: Array, sizes: Array) -> Loads:
@@ -61,11 +62,22 @@ class Estimator:
         defects = [self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None]
         return [*defects, *map(self._guesses, self.approaches), (rounding, np.full(len(rounding), ROUNDING))]
 
+    def cusps(self, responses: Array, causes: Array) -> list[Loads]:
+        """Further responses where u is steeper than any polynomial, so that its error does not shrink by a node."""
+        grid, found = self.system.grid, []
+        for panel in self._cusps:
+            level = np.zeros((1, *self.u.shape))
+            level[0, :, grid.places[panel, 0]] = np.abs(grid.by_panel(responses[causes == panel])[:, :, panel]).sum((0, 2))
+            found.append((level / MARGIN, np.array([panel])))
+        return found
+
     def _guesses(self, side: int) -> Loads:
         """Far values that nothing has settled."""
         rows = self.ends.guessed_rows(self.system, side, self.approaches[side])
         loads = np.zeros((len(rows), self.u.size))
-        loads[np.arange(len(rows)), rows] = CUT_MARGIN * self.approaches[side].doubt[rows // self.system.grid.length]
+        # A component may be as far from its limit as any that it depends on.
+        doubts = (self.system.reach * self.approaches[side].distance).max(axis=1)
+        loads[np.arange(len(rows)), rows] = CUT_MARGIN * doubts[rows // self.system.grid.length]
         return loads.reshape(-1, *self.u.shape), np.full(len(rows), LEFT_CUT + side)
 
     def _defect(self, weight: Array, matrix: Array, defect: Array) -> Loads:

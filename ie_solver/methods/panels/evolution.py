@@ -17,9 +17,10 @@ from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods.panels.adaptive import Run
 from ie_solver.methods.panels.estimate import Estimator, stacked
+from ie_solver.methods.panels.factors import Factors
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import ROUNDING, TIME_STEPS, PanelSolution
-from ie_solver.methods.panels.system import Factors, Part, System
+from ie_solver.methods.panels.system import Part, System
 from ie_solver.operators import Identity
 
 POLES = 8  # Order 15. More poles would cancel more digits.
@@ -147,7 +148,7 @@ class Evolution(Run):
     def _errors(self, stepper: Stepper, estimator: Estimator, rough: Path) -> tuple[Array, Array]:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""
         system, shifts = stepper.system, stepper.shifts[:, None, None]
-        stages, matrix = rough.states[:-1, None] + rough.changes, system.matrix()
+        stages, matrix = rough.states[:-1, None] + rough.changes, system.matrix(*[np.arange(len(system.load))] * 2)
         flat = stages.reshape(-1, len(matrix))
         images = (flat.real @ matrix.T + 1j * (flat.imag @ matrix.T)).reshape(stages.shape)
         residuals = system.load - images + shifts * stepper.mass(rough.changes)

@@ -11,14 +11,13 @@ import numpy as np
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
+from ie_solver.methods.panels.shape import Shape
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.scales import Scales
 
 FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
 LAST_OCTAVE = 190  # Within the tables of the tails.
 FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
-MAX_GRADING = 40
-LAYER = 0.15  # Coefficients that fall more slowly than for this power show a thin layer.
 ROUGH = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.
 
 
@@ -79,25 +78,25 @@ class Mesher:
                 )
         return np.unique(np.concatenate(parts))
 
-    def extension(self, edges: Array, side: int, excess: float, decay: float) -> Array:
-        """New edges beyond an infinite end, enough to divide an error that falls by `decay` an octave by `excess`."""
+    def extension(self, edges: Array, side: int, octaves: float) -> Array:
+        """New edges beyond an infinite end: as many octaves as are wanted, unless that is a great leap."""
         distance = edges[-side] - self.scales.anchor
         present = math.log2(abs(distance) / self.unit)
-        wanted = math.log(2 * excess) / -math.log(max(decay, 1e-300)) if decay < 1 else 2 + present / 4
-        count = min(math.ceil(min(wanted, max(2, present / 2))), math.floor(LAST_OCTAVE - present))
+        most = max(2, present / 2) if octaves < math.inf else 2 + present / 4
+        count = min(math.ceil(min(octaves, most)), math.floor(LAST_OCTAVE - present))
         return self.scales.anchor + distance * 2.0 ** np.arange(1, count + 1)
 
-    def split(self, low: float, high: float, coefficients: Array, excess: float) -> Array:
-        """New edges for a panel whose error is `excess` times too large. `coefficients` are u's on it."""
+    def split(self, low: float, high: float, shape: Shape, excess: float) -> Array:
+        """New edges for a panel whose error is `excess` times too large."""
         inside = self.kinks.within(low, high)
         points, strengths = self.kinks.points[inside], self.kinks.strengths[inside]
         strong = points[strengths > strengths.max(initial=0) / 30]
         if len(strong) > FEW:
             cuts = self._among_crowd(low, high, points, strengths)
-        elif len(strong) and self.kinks.orders[inside][strengths.argmax()] < len(coefficients) - 4:
+        elif len(strong) and self.kinks.orders[inside][strengths.argmax()] < shape.modes - 4:
             cuts = strong
         else:
-            cuts = self._by_shape(low, high, coefficients, excess)
+            cuts = self._by_shape(low, high, shape, excess)
         margin = max(32 * EPSILON * max(abs(low), abs(high)), 1e-140)
         return cuts[(cuts > low + margin) & (cuts < high - margin)]
 
@@ -106,57 +105,22 @@ class Mesher:
         margin = 1e-9 * (high - low)
         targets = self.targets[(self.targets > low + margin) & (self.targets < high - margin)]
         if len(targets):
-            return (
-                targets[
-                    np.unique(
-                        np.linspace(0, len(targets) - 1, min(FEW, len(targets)) + 2)[1:-1].round().astype(int)
-                    )
-                ]
-                if len(targets) > FEW
-                else targets
-            )
+            return targets[len(targets) // (2 * FEW) :: math.ceil(len(targets) / FEW)]
         central = np.abs(points - (low + high) / 2) < (high - low) / 4
         if not central.any():
             return np.array([(low + high) / 2])
         closeness = 1 - np.abs(points[central] - (low + high) / 2) / (high - low)
         return points[central][[np.argmax(strengths[central] * closeness)]]
 
-    def _by_shape(self, low: float, high: float, coefficients: Array, excess: float) -> Array:
+    def _by_shape(self, low: float, high: float, shape: Shape, excess: float) -> Array:
         """Grade towards a singularity or a layer at an edge; else split evenly."""
-        power = singular_power(coefficients)
-        turns = (
-            (coefficients[-4:] * coefficients[-5:-1].conj()).real if len(coefficients) > 6 else np.zeros(1)
-        )
-        at_left, at_right = np.all(turns < 0), np.all(turns > 0)
-        at_left |= low == self.equation.domain[0] and not at_right and len(coefficients) > 6
-        if power < ROUGH and (at_left or at_right):
-            shares = _grading(power, excess, len(coefficients))
-            return low + (high - low) * shares if at_left else high - (high - low) * shares
-        parts = 2 if excess < 2.0 ** len(coefficients) else 3
-        return low + (high - low) * np.arange(1, parts) / parts
-
-
-def _grading(power: float, excess: float, modes: int) -> Array:
-    """Shares of a panel's width at which to cut it, towards a singularity x^power.
-
-    The inner panels need fewer digits, so each is as wide as its polynomial can follow.
-    """
-    if power < LAYER:
-        return 4.0 ** -np.arange(1, min(4, math.ceil(math.log(2 * excess, 16))) + 1)
-    shares = [1.0]
-    while excess > 0.3 and len(shares) <= MAX_GRADING:
-        ellipse = (30 * excess) ** (1 / (modes - 2))  # Bernstein's: the factor gained by each degree.
-        ratio = min(max(((ellipse + 1) / (ellipse - 1)) ** 2, 2.0), 32.0)
-        shares.append(shares[-1] / ratio)
-        excess /= ratio ** (0.9 * power)
-    return np.array(shares[1:])
-
-
-def singular_power(coefficients: Array) -> float:
-    """The α for which x^α at an edge would make Legendre coefficients fall as these do, like n^(−2α − 1)."""
-    sizes, top = np.abs(coefficients), len(coefficients) - 1
-    if top < 6:
-        return ROUGH
-    middle = top // 2 + 1
-    fall = (sizes[middle - 1 : middle + 1].sum() + 1e-300) / (sizes[-2:].sum() + 1e-300)
-    return (math.log(fall) / math.log(top / middle) - 1) / 2
+        side = 0 if shape.side is None and low == self.equation.domain[0] else shape.side
+        if shape.power >= ROUGH or side is None:
+            parts = 2 if excess < 2.0**shape.modes else 3
+            return low + (high - low) * np.arange(1, parts) / parts
+        edge, width = (high, low - high) if side else (low, high - low)
+        shares, places = shape.grading(excess), (self.targets - edge) / width
+        # The error at a target close to the edge falls only once the panel is nearly as small.
+        nearest = places[places > 0].min(initial=1.0)
+        deeper = shares[-1] * 16.0 ** -np.arange(1, min(8, math.floor(math.log(shares[-1] / nearest, 16))) + 1)
+        return edge + width * np.append(shares, deeper)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ie_solver.equation import Equation
 from ie_solver.methods.panels import sampled
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
+from ie_solver.methods.panels.shape import shape_of
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.methods.panels.system import Part, System
 from ie_solver.operators import Term
@@ -23,7 +25,7 @@ TABLE_PRECISION = 2 * EPSILON
 class Scheme(ABC):
     """Rows are the Legendre coefficients of the residual on each panel."""
 
-    damps_slopes = True
+    interpolates = False
 
     def __init__(self, equation: Equation, survey: Survey, kernels: Kernels) -> None:
         self.equation, self.survey, self.kernels = equation, survey, kernels
@@ -51,8 +53,8 @@ class Scheme(ABC):
         other.equation = equation
         return other
 
-    def system(self, grid: Grid, constraints: int) -> System:
-        self.constraints = constraints
+    def system(self, grid: Grid, constraints: Array) -> System:
+        self.constraints = int(constraints.min())
         count = self.equation.components
         rows = self.forcing(grid) if callable(self.equation.forcing) else None
         load = np.zeros(
@@ -63,7 +65,8 @@ class Scheme(ABC):
         else:
             load[:, :-2] = rows.reshape(count, -1)
         parts = [part for term in self.equation.terms for part in self._parts(term, term.matrix(count), grid)]
-        return System(grid, parts, load, 2 * EPSILON + self.survey.uncertainty)
+        shape = partial(shape_of, constraints=constraints, interpolated=self.interpolates)
+        return System(grid, shape, parts, load, 2 * EPSILON + self.survey.uncertainty)
 
     def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
         if term.kind == "derivative":

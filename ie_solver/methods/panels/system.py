@@ -1,21 +1,16 @@
 """The linear system Σ weight ⊗ matrix, kept in its parts so that residuals do not cancel."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.errors import EquationError
 from ie_solver.methods.panels.grid import Grid
-
-REFINEMENTS = 2
-SINGULAR = (
-    "The equation is singular or ill-posed: it has no solution, or many. "
-    "A Fredholm term may be at an eigenvalue, or the conditions may not fix u."
-)
+from ie_solver.methods.panels.shape import Shape
 
 
 @dataclass(frozen=True)
@@ -31,15 +26,36 @@ class Part:
     precision: float = EPSILON
     defect: Array | None = None
 
+    def couple(self, vector: Array, sizes: bool, differences: bool) -> Array:
+        """weight @ vector, or with `sizes` the sum of the sizes of its terms.
+
+        A weight whose rows sum to 0 acts on differences between components: its rounding would act as a discount.
+        """
+        if len(self.weight) == 1 or not differences or not self._sums_to_zero:
+            return np.abs(self.weight) @ np.abs(vector) if sizes else self.weight @ vector
+        rows, columns = np.nonzero(self.weight)
+        terms = self.weight[rows, columns][:, None] * (vector[columns] - vector[rows])
+        return (rows == np.arange(len(vector))[:, None]) @ (np.abs(terms) if sizes else terms)
+
+    @cached_property
+    def _sums_to_zero(self) -> bool:
+        return bool(np.all(np.abs(self.weight.sum(axis=1)) <= 2 * EPSILON * np.abs(self.weight).sum(axis=1)))
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.abs(self.matrix)
+
 
 @dataclass
 class System:
     """The parts fill the rows that `kept` marks; single entries join panels and state conditions.
 
-    Vectors are [component, length], and entries index them flattened.
+    Vectors are [component, length], and entries index them flattened. `shape` reads a
+    panel's coefficients.
     """
 
     grid: Grid
+    shape: Callable[[Array], Shape]
     parts: list[Part]
     load: Array
     load_precision: float
@@ -81,91 +97,73 @@ class System:
         other.parts, other.dtype = [*self.parts, part], np.result_type(self.dtype, part.weight)
         return other
 
-    def contributions(self, u: Array, increments: Array, sizes: bool = False) -> Array:
-        """What each part, and last the entries, add to the rows; with `sizes`, every number counts by its size."""
-        measure: Any = np.abs if sizes else np.asarray
-        vectors = measure(u), measure(increments)
+    def contributions(self, u: Array, increments: Array, sizes: bool = False, differences: bool = True) -> Array:
+        """What each part, and last the entries, add to the rows; with `sizes`, every term counts by its size."""
         out = np.zeros((len(self.parts) + 1, *u.shape), float if sizes else self.dtype)
         for part, rows in zip(self.parts, out, strict=False):
-            vector, matrix = vectors[part.on_increments], measure(part.matrix)
+            vector = part.couple(increments if part.on_increments else u, sizes, differences)
+            matrix = part.sizes if sizes else part.matrix
             if matrix.ndim == 3:
-                image = (matrix @ self.grid.by_panel(vector).transpose(1, 2, 0)).reshape(-1, len(u)).T
+                rows[:, :-2] = (matrix @ self.grid.by_panel(vector).transpose(1, 2, 0)).reshape(-1, len(u)).T
             else:
-                image = vector @ matrix.T
-            rows[:, :-2] = measure(part.weight) @ image
+                rows[:, :-2] = vector @ matrix.T
         out[:-1] *= self.kept
-        for entries, vector in zip(self.entries, vectors, strict=True):
+        for entries, vector in zip(self.entries, (u, increments), strict=True):
             if entries:
-                np.add.at(
-                    out[-1].reshape(-1), entries[0], measure(entries[2]) * vector.reshape(-1)[entries[1]]
-                )
+                terms = entries[2] * vector.reshape(-1)[entries[1]]
+                np.add.at(out[-1].reshape(-1), entries[0], np.abs(terms) if sizes else terms)
         return out
 
     def residual(self, u: Array) -> Array:
         return self.load - self.contributions(u, self.grid.increments(u)).sum(0)
 
     def row_sizes(self, u: Array) -> Array:
-        """The sum of the sizes of all that makes up each row of the residual."""
-        return self.contributions(u, self.grid.increments(u, sizes=True), sizes=True).sum(0) + np.abs(self.load)
+        """The sum of the sizes of all that makes up each row of the residual, before anything cancels."""
+        increments = self.grid.increments(u, sizes=True)
+        return self.contributions(u, increments, sizes=True, differences=False).sum(0) + np.abs(self.load)
 
-    def matrix(self) -> Array:
-        count, length = self.load.shape
-        dense = np.zeros((count, length, count, length), self.dtype)
-        square, places = dense.reshape(count * length, -1), self.grid.places
+    @cached_property
+    def reach(self) -> Array:
+        """[i, j] says whether component i depends on component j, at any remove."""
+        reach = np.eye(len(self.load), dtype=bool)
+        if len(reach) > 1:
+            for part in self.parts:
+                reach |= part.weight != 0
+            for rows, columns, values in filter(None, self.entries):
+                reach[rows[values != 0] // self.grid.length, columns[values != 0] // self.grid.length] = True
+            for _ in range(len(reach).bit_length()):
+                reach = reach.astype(float) @ reach > 0
+        return reach
+
+    @property
+    def groups(self) -> list[tuple[Array, Array]]:
+        """The components that depend on one another, and the earlier ones that they also depend on."""
+        mutual = self.reach & self.reach.T
+        leaders = sorted(set(mutual.argmax(axis=1).tolist()), key=lambda leader: self.reach[leader].sum())
+        return [(np.flatnonzero(mutual[i]), np.flatnonzero(self.reach[i] & ~mutual[i])) for i in leaders]
+
+    def matrix(self, equations: Array, components: Array) -> Array:
+        """The dense block for some equations and some components."""
+        length, places = self.grid.length, self.grid.places
+        dense = np.zeros((len(equations), length, len(components), length), self.dtype)
+        positions = np.full((2, len(self.load)), -1)
+        positions[0, equations], positions[1, components] = np.arange(len(equations)), np.arange(len(components))
         for on_increments in (True, False):
             for part in self.parts:
-                if part.on_increments != on_increments:
-                    continue
-                for row, column in zip(*np.nonzero(part.weight), strict=True):
-                    block, scale = dense[row, :-2, column], part.weight[row, column] * self.kept[row, :-2]
+                weight = part.weight[equations][:, components] * (part.on_increments == on_increments)
+                for row, column in zip(*np.nonzero(weight), strict=True):
+                    block, scale = dense[row, :-2, column], weight[row, column] * self.kept[equations[row], :-2]
                     if part.matrix.ndim == 3:
                         block[places[:, :, None], places[:, None]] += scale[places][..., None] * part.matrix
                     else:
                         block += scale[:, None] * part.matrix
             if entries := self.entries[on_increments]:
-                np.add.at(square, (entries[0], entries[1]), entries[2])
+                (row, inner_row), (column, inner_column) = divmod(entries[0], length), divmod(entries[1], length)
+                row, column = positions[0, row], positions[1, column]
+                flat = ((row * length + inner_row) * len(components) + column) * length + inner_column
+                inside = (row >= 0) & (column >= 0)
+                np.add.at(dense.reshape(-1), flat[inside], entries[2][inside])
             if on_increments:
                 for rows in dense:
                     self.grid.on_values(rows)
-        return square
-
-
-class Factors:
-    """The system's LU factors, scaled by the size that u is expected to have on each panel.
-
-    The scaling keeps the relative accuracy of a solution that falls through many orders of magnitude.
-    """
-
-    def __init__(self, system: System, envelope: Array) -> None:
-        self.system = system
-        scale = np.append(np.repeat(envelope, system.grid.modes), envelope[[0, -1]])
-        self._columns = np.tile(scale, len(system.load))
-        matrix = system.matrix()
-        matrix *= self._columns
-        largest = np.array(
-            [np.abs(rows).max(1) for rows in matrix.reshape(len(system.load), len(scale), -1)]
-        ).ravel()
-        if not np.isfinite(largest).all():
-            raise EquationError("The equation overflows: a coefficient or a kernel is too large.")
-        self._rows = 1 / np.maximum(largest, 1e-300)
-        matrix *= self._rows[:, None]
-        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        self._factors, self._pivots, failure = factor(np.asfortranarray(matrix), overwrite_a=True)
-        if failure:
-            raise EquationError(SINGULAR)
-
-    def respond(self, loads: Array) -> Array:
-        """The solutions for loads [..., component, length]."""
-        if not loads.size:
-            return loads
-        columns = (loads.reshape(-1, len(self._rows)) * self._rows).astype(self._factors.dtype, copy=False).T
-        solved, _ = self._substitute(self._factors, self._pivots, columns, overwrite_b=True)
-        return (solved.T * self._columns).reshape(loads.shape)
-
-    def solve(self) -> tuple[Array, Array]:
-        """u, and the last correction that iterative refinement made to it."""
-        u = self.respond(self.system.load)
-        for _ in range(REFINEMENTS):
-            correction = self.respond(self.system.residual(u))
-            u += correction
-        return u, correction
+        return dense.reshape(len(equations) * length, -1)
