@@ -20,34 +20,28 @@ FORCING_OCTAVES = 120
 
 @dataclass(frozen=True)
 class Balance:
-    """`weights` combine the equations so that u itself drops out. Far away, u − limit is a multiple of `shape`."""
+    """`weights` combine the equations so that u itself drops out. Far away, u − limit is a multiple of `shape`.
+
+    `length` is half the variance rate over the net drift: the decay length for a small loading. It may be infinite.
+    """
 
     weights: Array
     shape: Array
     precision: float
+    length: float
 
 
 def find_balance(structure: Structure) -> Balance | None:
     """The balance of a generator with constant coefficients whose net drift leads to the right, if it is one."""
     equation, count = structure.equation, structure.equation.components
     plain = all(
-        term.kind in ("derivative", "jump") and not term.factors and np.isrealobj(term.weight)
-        for term in equation.terms
+        term.kind in ("derivative", "jump") and not term.factors and np.isrealobj(term.weight) for term in equation.terms
     )
-    if not (
-        plain and structure.jumps and math.isfinite(equation.domain[0]) and math.isinf(equation.domain[1])
-    ):
+    if not (plain and structure.jumps and math.isfinite(equation.domain[0]) and math.isinf(equation.domain[1])):
         return None
-    if not callable(equation.forcing) and equation.forcing.any():
+    if (not callable(equation.forcing) and equation.forcing.any()) or any(t.mean == math.inf for t in structure.tails):
         return None
-    switching, drift = np.zeros((2, count, count))
-    for term in equation.terms:
-        if term.law is not None:
-            if not math.isfinite(term.law.mean):
-                return None
-            drift += term.matrix(count) * term.law.mean
-        elif term.order < 2:
-            (drift if term.order else switching)[:] += term.matrix(count)
+    (switching, drift, spread), has_variance = _expansion(equation)
     left, strengths, right = np.linalg.svd(switching)
     if strengths[-1] > 16 * EPSILON * strengths[0] or (count > 1 and strengths[-2] <= 1e-12 * strengths[0]):
         return None
@@ -55,10 +49,30 @@ def find_balance(structure: Structure) -> Balance | None:
     if np.abs(switching @ limit).max() > 16 * EPSILON * strengths[0] * np.abs(limit).max():
         return None
     weights, shape = left[:, -1], right[-1]
-    overlap = (weights * structure.orientation) @ shape
-    if abs(overlap) < 1e-6 or (weights @ drift @ shape) * overlap <= 0:
+    net, overlap = weights @ drift @ shape, (weights * structure.orientation) @ shape
+    if abs(overlap) < 1e-6 or net * overlap <= 0:
         return None
-    return Balance(weights, shape, EPSILON * (strengths[0] / strengths[-2] if count > 1 else 1.0))
+    # The eigenvalue of switching − r·drift + r²·spread near 0, to second order in r.
+    centred = drift - net / overlap * np.diag(structure.orientation)
+    correction = right[:-1].T @ (left[:, :-1].T @ centred @ shape / strengths[:-1])
+    length = float(weights @ (spread @ shape - centred @ correction) / net)
+    precision = EPSILON * (strengths[0] / strengths[-2] if count > 1 else 1.0)
+    return Balance(weights, shape, precision, length if has_variance and length > 0 else math.inf)
+
+
+def _expansion(equation: Equation) -> tuple[Array, bool]:
+    """The matrices of u, u′ and u″ when the jumps are expanded in derivatives, and whether the last exists."""
+    count, has_variance = equation.components, True
+    matrices = np.zeros((3, count, count))
+    for term in equation.terms:
+        if term.law is None:
+            matrices[term.order] += term.matrix(count)
+            continue
+        matrices[1] += term.matrix(count) * term.law.mean
+        square = sum(tail.moment(2) for tail in (term.law.lower, term.law.upper) if tail)
+        has_variance &= square < math.inf
+        matrices[2] += term.matrix(count) * (square / 2 if has_variance else 0)
+    return matrices, has_variance
 
 
 def forcing_beyond(equation: Equation, end: float) -> Array | None:

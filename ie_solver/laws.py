@@ -49,6 +49,8 @@ class Law(ABC):
     @cached_property
     def lower(self) -> Tail | None:
         """The table of the lower tail, or None if Y is never negative."""
+        if type(self).lower_tail is Law.lower_tail:
+            return None
         return tabulate_tail(self.lower_tail, -np.append(self.atoms[0], self.kinks), self.is_discrete)
 
     @property

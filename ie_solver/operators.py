@@ -28,7 +28,9 @@ class Term:
     law: Law | None = None
 
     def matrix(self, components: int) -> Array:
-        return self.weight if self.weight.ndim else self.weight * np.eye(components)
+        if self.weight.ndim or components == 1:
+            return self.weight.reshape(components, components)
+        return self.weight * np.eye(components)
 
     def coefficient(self, points: Array) -> Array:
         """The product of the factors."""

@@ -4,20 +4,27 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import eval_legendre
 
 from ie_solver.arrays import Array
+
+FEW_POINTS = 120  # Up to here scipy's loop beats numpy's recurrence, whose every step has an overhead.
 
 
 def basis(points: Array, size: int) -> Array:
     """P₀ … P_(size−1) at the points, along a new last axis."""
+    if 0 < points.size <= FEW_POINTS and points.dtype == float:
+        return eval_legendre(np.arange(size), 2 * points.reshape(*points.shape or (1,), 1) - 1)
     return legendre.legvander(2 * points - 1, size - 1)
 
 
+@cache
 def weights_of_modes(size: int) -> Array:
     """2n + 1, which turns a moment ∫ f Pₙ into the coefficient of Pₙ."""
     return 2.0 * np.arange(size) + 1
 
 
+@cache
 def signs_of_modes(size: int) -> Array:
     """Pₙ(0) = (−1)ⁿ, which also mirrors a polynomial."""
     return 1.0 - 2 * (np.arange(size) % 2)
@@ -68,5 +75,5 @@ def spread(edges: Array, nodes: Array) -> Array:
 
 def locate(edges: Array, points: Array) -> tuple[Array, Array]:
     """Each point's panel and its place in it. A point on an edge belongs to the panel on its right."""
-    panel = np.clip(np.searchsorted(edges, points, side="right") - 1, 0, len(edges) - 2)
+    panel = edges[1:-1].searchsorted(points, side="right")
     return panel, (points - edges[panel]) / (edges[panel + 1] - edges[panel])

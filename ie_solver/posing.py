@@ -83,6 +83,15 @@ class Structure:
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
         return total
 
+    @cached_property
+    def discount(self) -> Array:
+        """The rate at which each component of a generator is killed."""
+        total, inside = np.zeros(len(self.orders)), self.equation.interior_points()[-1:]
+        for term in self.equation.terms_of("derivative"):
+            if term.order == 0:
+                total = total - term.matrix(len(total)).sum(axis=1)[self.rows] * term.coefficient(inside)
+        return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
+
     def falling_flow(self, points: Array) -> Array:
         """The mean speed of the downward jumps alone, [component, point]."""
         total = np.zeros((len(self.orders), len(points)))

@@ -24,7 +24,7 @@ BARYCENTRIC = polynomials.signs_of_modes(RULE) * np.r_[0.5, np.ones(RULE - 2), 0
 RISE = (2 * np.arange(RULE) + 1) / (np.arange(RULE) + 1)
 DROP = np.arange(RULE) / (np.arange(RULE) + 1)
 # Rows of the scratch array.
-PLACE, WEIGHT, OLDER, NEWER, SCRATCH = range(5)
+PLACE, WEIGHT, OLDER, SCRATCH = range(4)
 
 Tree = tuple[Array, Array, Array, int]
 
@@ -90,18 +90,22 @@ def _compress(work: Array, rule: Array) -> None:
         work[OLDER, q] = 0.0
     for j in range(RULE):
         for q in range(RULE):  # The tiny shift keeps a place that is a node from dividing by 0.
-            work[OLDER, q] += BARYCENTRIC[j] / ((work[PLACE, q] - CHEBYSHEV[j]) + 1e-60)
+            share = BARYCENTRIC[j] / ((work[PLACE, q] - CHEBYSHEV[j]) + 1e-60)
+            work[SCRATCH + j, q] = share
+            work[OLDER, q] += share
     for q in range(RULE):
-        weight, place = work[WEIGHT, q] / work[OLDER, q], work[PLACE, q]
+        work[WEIGHT, q] /= work[OLDER, q]
+    for q in range(RULE):
+        weight = work[WEIGHT, q]
         for j in range(RULE):
-            rule[j] += weight * BARYCENTRIC[j] / ((place - CHEBYSHEV[j]) + 1e-60)
+            rule[j] += weight * work[SCRATCH + j, q]
 
 
 @kernel
 def fill_tree(tree: Tree) -> None:
     """Compute every node's rule, from the leaves up."""
     pieces, rules, group = len(tree[0]) - 1, tree[2], tree[3]
-    work = np.empty((SCRATCH, RULE))
+    work = np.empty((SCRATCH + RULE, RULE))
     level, height = len(rules) // 2, np.int64(0)
     while level:
         for node in range(level, 2 * level):

@@ -19,7 +19,7 @@ class Integrals:
     def __init__(self, table: Piecewise, reach: float) -> None:
         pieces = min(len(table.edges) - 1, int(np.searchsorted(table.edges, reach)) + 1)
         self.reach = np.inf if pieces == len(table.edges) - 1 else reach
-        group = -(-pieces // MAX_LEAVES)
+        group = max(2, -(-pieces // MAX_LEAVES))
         leaves = 1 << (-(-pieces // group) - 1).bit_length()
         coefficients = table.coefficients[:pieces]
         self._trees = []
@@ -32,7 +32,7 @@ class Integrals:
 
     def moments(self, starts: Array, lengths: Array, size: int) -> Array:
         """∫₀¹ k(start + length·s) Pₙ(s) ds for n < size, along a new last axis."""
-        shape = np.broadcast_shapes(starts.shape, lengths.shape)
+        shape = np.broadcast(starts, lengths).shape
         out = np.zeros((len(self._trees), *shape, size))
         for tree, part in zip(self._trees, out, strict=True):
             compiled.fill_moments(tree, _flat(starts, shape), _flat(lengths, shape), part.reshape(-1, size))

@@ -51,14 +51,13 @@ class Piecewise:
 
     def integral_beyond(self, points: Array) -> Array:
         """The integral from each point to the last edge."""
-        points = np.clip(points, self.edges[0], self.edges[-1])
-        piece, _ = polynomials.locate(self.edges, points)
-        nodes, weights = polynomials.gauss(NODES // 2)
-        rest = self.edges[piece + 1] - points
-        return (
-            self(points[..., None] + rest[..., None] * nodes) @ weights * rest
-            + self._masses_after[..., piece]
-        )
+        points = np.minimum(np.maximum(points, self.edges[0]), self.edges[-1])
+        piece = self.edges[1:-1].searchsorted(points, side="right")
+        rest, size = self.edges[piece + 1] - points, self.coefficients.shape[-1]
+        nodes, weights = polynomials.gauss((size + 1) // 2)
+        places = 1 - (rest / (self.edges[piece + 1] - self.edges[piece]))[..., None] * nodes
+        means = weights @ polynomials.basis(places, size)
+        return (self.coefficients[..., piece, :] * means).sum(-1) * rest + self._masses_after[..., piece]
 
     def derivative(self) -> "Piecewise":
         """The derivative within the pieces."""
@@ -87,7 +86,7 @@ def tabulate(function: Callable[[Array], Array], edges: Array, floor: float, noi
     parent_error = np.full(len(left), np.inf)
     family = np.arange(len(left))
     narrowest, budget, done = DEPTH * (right - left).min(), MAX_SPLITS, []
-    while len(left):
+    while True:
         coefficients, error, size, rounding = _fit(function, left, right)
         if not done:
             peak = size.max() or 1.0
@@ -102,6 +101,8 @@ def tabulate(function: Callable[[Array], Array], edges: Array, floor: float, noi
         budget -= 4 * split.sum()
         split &= budget > 0
         done.append((left[~split], coefficients[..., ~split, :], (error * rough)[~split]))
+        if not split.any():
+            break
         left, right, family = _split(left[split], right[split])
         parent_error = error[split][family]
     starts, pieces, misfits = zip(*done, strict=True)
@@ -133,7 +134,8 @@ def _fit(function: Callable[[Array], Array], left: Array, right: Array) -> tuple
     coefficients[..., 0] += middle
 
     def largest(array: Array) -> Array:
-        return np.abs(array).max(-1).reshape(-1, len(left)).max(0)
+        # numpy reduces a long leading axis much faster than a short last one.
+        return np.abs(np.swapaxes(array, -1, -2), order="C").reshape(-1, len(left)).max(0)
 
     size = largest(values)
     # A rounded argument moves the value by its slope.

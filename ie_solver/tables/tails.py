@@ -10,7 +10,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.errors import EquationError
-from ie_solver.tables.piecewise import NODES, Piecewise, steps, tabulate
+from ie_solver.tables.piecewise import Piecewise, steps, tabulate
 
 PROBES = 2.0 ** np.arange(-340, 341)  # Sizes from 1e-102 to 1e102: no unit of money is assumed.
 NEGLIGIBLE = 1e-150  # Well below what a result of 1e-100 can feel.
@@ -49,13 +49,20 @@ class Tail:
 
     def moment(self, order: int) -> float:
         """E[Y^order; Y > 0], which may be infinite."""
-        nodes, weights = polynomials.gauss(NODES)
-        values = self.table.coefficients @ polynomials.basis(nodes, self.table.coefficients.shape[-1]).T
         remainder = self._remainder(order)
         if remainder == math.inf:
             return remainder
+        # y^(order − 1) has no more modes than that, and the others are orthogonal to it.
+        nodes, weights = polynomials.gauss(order)
+        coefficients = self.table.coefficients[:, :order]
+        values = coefficients @ polynomials.basis(nodes, coefficients.shape[1]).T
         powers = polynomials.spread(self.table.edges, nodes) ** (order - 1)
         return float(order * (values * powers) @ weights @ np.diff(self.table.edges)) + remainder
+
+    def is_below(self, size: float, level: float) -> bool:
+        """Roughly, whether P(Y > size) < level."""
+        piece = int(self.table.edges.searchsorted(size, "right")) - 1
+        return piece >= len(self.table.misfit) or bool(self.table.coefficients[piece, 0] < level)
 
     def excess(self, levels: Array) -> Array:
         """E(Y − level)₊ for levels ≥ 0."""

@@ -47,9 +47,8 @@ class Dynamics:
 
     def rate(self, term: Term, capital: float = 0.0) -> float:
         """A term's coefficient at one capital, averaged over the chain."""
-        return float(
-            self.stationary @ term.matrix(self.count).sum(axis=1) * term.coefficient(np.array(capital))
-        )
+        weight = float(self.stationary @ term.weight.sum(axis=1) if term.weight.ndim else term.weight)
+        return weight * float(term.coefficient(np.array(capital))) if term.factors else weight
 
     def coefficient(self, order: int, capital: float = 0.0) -> float:
         """The mean drift (order 1), or half the mean variance rate (order 2), between jumps."""

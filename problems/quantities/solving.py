@@ -21,7 +21,7 @@ def first_passage(
     process: Process, discount: float = 0.0, forcing: Any = 0.0, below: float = 1.0, breaks: Any = ()
 ) -> Equation:
     """(G − δ)Φ = forcing on the half-line, with Φ = `below` under 0."""
-    operator = process.dynamics.generator - discount * Identity()
+    operator = process.dynamics.generator - discount * Identity() if discount else process.dynamics.generator
     return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=np.append(process.breaks, breaks))
 
 

@@ -20,28 +20,9 @@ def small_loading_scale(structure: Structure) -> float | None:
 
     None also if that is shorter than a mean claim: the loading is then large, and the scale too short.
     """
-    balance, count = find_balance(structure), structure.equation.components
-    if balance is None:
-        return None
-    switching, drift, spread = expansion = np.zeros((3, count, count))
-    jumps = []
-    for term in structure.equation.terms:
-        if term.law is None:
-            expansion[term.order] += term.matrix(count)
-            continue
-        square = sum(tail.moment(2) for tail in (term.law.lower, term.law.upper) if tail)
-        if math.isinf(square):
-            return None
-        jumps += [term.law.lower.mean] if term.law.lower else []
-        drift += term.matrix(count) * term.law.mean
-        spread += term.matrix(count) * square / 2
-    # The eigenvalue of switching − r·drift + r²·spread near 0, to second order in r.
-    shape, weights = balance.shape, balance.weights / (balance.weights @ balance.shape)
-    net = weights @ drift @ shape
-    centred = drift - net * np.eye(count)
-    correction = np.linalg.lstsq(switching, centred @ shape, rcond=1e-13)[0]
-    scale = float(weights @ (spread @ shape - centred @ correction) / net)
-    return scale if max(jumps, default=0.0) < scale < math.inf else None
+    balance = find_balance(structure)
+    claims = [term.law.lower.mean for term in structure.jumps if term.law and term.law.lower]
+    return balance.length if balance and max(claims, default=0.0) < balance.length < math.inf else None
 
 
 def find_horizon(equation: Equation) -> float:

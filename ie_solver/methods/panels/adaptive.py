@@ -13,7 +13,7 @@ from ie_solver.goal import Goal
 from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.ends import Ends
 from ie_solver.methods.panels.estimate import Estimator, rounding_loads, stacked
-from ie_solver.methods.panels.factors import Factors
+from ie_solver.methods.panels.factors import Factors, scaled_groups
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
@@ -27,6 +27,7 @@ from ie_solver.tables.integrals import MAX_DEGREE
 
 EXTRA_DEGREES = 2
 MAX_ROUNDS = 60
+WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
 
 
 class Run:
@@ -48,6 +49,9 @@ class Run:
         self.mesher = Mesher(equation, scales, self.survey, goal.at)
         self.ends = Ends(self.structure, scales.anchor, kernels)
         self.previous: PanelSolution | None = None
+        if self.ends.balance and degree is None and not goal.instant:
+            floor = goal.tol if goal.at is None else float(goal.allowed(np.zeros((1, 1)), 1.0).min())
+            self.mesher.decay = (self.ends.balance.length, WIDEST * (self.modes - 2), min(-math.log(floor), 300))
 
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
@@ -89,7 +93,8 @@ class Run:
 
     def solve_on(self, edges: Array) -> PanelSolution:
         self.survey.cover((edges[0], edges[-1]))
-        coupling = Coupling(self.structure, edges, not self.scheme.interpolates)
+        time = self.goal.instant.time if self.goal.instant else math.inf
+        coupling = Coupling(self.structure, edges, not self.scheme.interpolates, time)
         self.ends.check_balance(coupling, edges[-2:])
         fine = self._system(Grid(edges, self.modes), coupling)
         coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
@@ -105,9 +110,10 @@ class Run:
 
     def _solve(self, fine: System, coarse: System) -> tuple[PanelSolution, Array]:
         """The fine solution with its error, and the coarse one on the fine grid."""
-        rough = fine.grid.embed(Factors(coarse, self.expected_sizes(coarse.grid)).solve()[0], coarse.grid)
-        self._factors = Factors(fine, self._envelope)
-        u, correction = self._factors.solve()
+        rough, _ = Factors(coarse, scaled_groups(coarse, self.expected_sizes(coarse.grid))).solve(1e-8)
+        rough = fine.grid.embed(rough, coarse.grid)
+        self._factors = Factors(fine, scaled_groups(fine, self._envelope))
+        u, correction = self._factors.solve(1e-3 * self.goal.tol)
         estimator = Estimator(fine, u, self.ends)
         loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
         active = loads.any(axis=(1, 2))

@@ -19,9 +19,11 @@ DAMPING = 100.0
 class Coupling:
     """The joints of one mesh. `constraints[j]` counts the derivatives of component j that are continuous."""
 
-    def __init__(self, structure: Structure, edges: Array, damped: bool) -> None:
+    def __init__(self, structure: Structure, edges: Array, damped: bool, time: float) -> None:
         self.structure, self._damped = structure, damped
         self.closing = structure.closing((edges[0], edges[-1]))
+        # A discount, or a time limit, makes a mode that grows to the right; only jumps between panels damp it.
+        self._discount = structure.discount + 1 / time
         self.upwind = self.closing.drifting & (not self._outruns_its_jumps(edges))
         self.constraints = np.where(self.upwind, 0, structure.orders)
 
@@ -30,7 +32,7 @@ class Coupling:
 
         Continuity is then safe, and better: jumps between wide panels would carry errors far into the tail.
         """
-        if len(self.closing.drifting) > 1 or self.closing.ends != [(0, RIGHT)]:
+        if len(self.closing.drifting) > 1 or self.closing.ends != [(0, RIGHT)] or self._discount.any():
             return False
         sign = self.structure.orientation[0]
         drift, net = self.structure.coefficient(1, edges).real, self.structure.net_drift(edges)
@@ -98,6 +100,7 @@ class Coupling:
         bulk = max((tail.bulk for tail in structure.tails), default=np.inf)
         mixed = (net > 0).all(axis=0) | ((chain @ net > 0) & (widths * gap > grid.modes * gross.max(axis=0)))
         damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
+        damped &= self._discount[:, None] * widths < gross
         component, panel = np.nonzero(damped)
         penalty = DAMPING * structure.orientation[component] * gross[damped] * _point_load(grid, RIGHT)[panel, -1]
         rows = system.index(structure.rows[component], grid.places[panel, -1])

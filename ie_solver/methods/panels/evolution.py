@@ -1,90 +1,29 @@
-"""∂u/∂t = operator u − forcing from u = 0, by inverting the Laplace transform in time.
+"""∂u/∂t = operator u − forcing from u = 0, with the mesh and the steps in time both refined by the error estimate."""
 
-The inversion is Vlach's (1969): a Padé approximant of exp turns Bromwich's integral into a few resolvents, all in the
-right half-plane. Restarting it in equal steps gives any accuracy from the same factors, with little cancellation.
-"""
-
-import math
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from ie_solver.arrays import EPSILON, Array
+from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods.panels.adaptive import Run
 from ie_solver.methods.panels.estimate import Estimator, stacked
-from ie_solver.methods.panels.factors import Factors
+from ie_solver.methods.panels.factors import scaled_groups
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import ROUNDING, TIME_STEPS, PanelSolution
-from ie_solver.methods.panels.system import Part, System
+from ie_solver.methods.panels.stepping import Path, Stepper
+from ie_solver.methods.panels.system import System
 from ie_solver.operators import Identity
 
-POLES = 8  # Order 15. More poles would cancel more digits.
 FIRST_STEPS, MAX_STEPS = 6, 400
 TIME_MARGIN = 4.0
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
 ROUGH_UNKNOWNS = 900
-
-
-@cache
-def _pade() -> tuple[Array, Array]:
-    """Poles z in the upper half-plane and weights c with exp(x) ≈ Re Σ c·z/(z − x)."""
-    total = 2 * POLES - 1
-    top = np.array([math.comb(POLES - 1, k) / np.longdouble(math.perm(total, k)) for k in range(POLES)])
-    bottom = np.array([(-1) ** k * math.comb(POLES, k) / np.longdouble(math.perm(total, k)) for k in range(POLES + 1)])
-    roots = polynomial.polyroots(bottom.astype(float))
-    poles, slope = roots[roots.imag > 0].astype(np.clongdouble), polynomial.polyder(bottom)
-    for _ in range(3):
-        poles -= polynomial.polyval(poles, bottom) / polynomial.polyval(poles, slope)
-    weights = -2 * polynomial.polyval(poles, top) / polynomial.polyval(poles, slope) / poles
-    return poles.astype(complex), weights.astype(complex)
-
-
-@dataclass
-class Path:
-    """u at the start of each step and at the end, and each step's changes [step, pole, ...] by pole."""
-
-    states: Array
-    changes: Array
-
-
-class Stepper:
-    """The resolvents of one system for one length of step."""
-
-    def __init__(self, system: System, mass: Array, envelope: Array, time: float, steps: int) -> None:
-        self.system, self._mass, self.steps = system, mass, steps
-        poles, self.weights = _pade()
-        self.shifts = poles * steps / time
-        identity = np.eye(len(system.load))
-        self.factors = [Factors(system.plus(Part(-shift * identity, mass, False)), envelope) for shift in self.shifts]
-
-    def mass(self, u: Array) -> Array:
-        """u [..., component, length] as rows of the equation."""
-        rows = np.zeros_like(u)
-        rows[..., :-2] = (self.system.grid.by_panel(u) @ self._mass[0].T).reshape(*u.shape[:-1], -1)
-        return rows * self.system.kept
-
-    def walk(self) -> Path:
-        states, changes = [np.zeros(self.system.load.shape)], []
-        for _ in range(self.steps):
-            residual = self.system.residual(states[-1])
-            changes.append(np.array([factors.respond(residual) for factors in self.factors]))
-            states.append(states[-1] + np.tensordot(self.weights, changes[-1], 1).real)
-        return Path(np.array(states), np.array(changes))
-
-    def outcome(self, start: Array, changes: Array, rate: bool) -> Array:
-        """u at the end of a step, or ∂u/∂t there."""
-        if rate:
-            return np.tensordot(self.weights * self.shifts, changes, 1).real
-        return start + np.tensordot(self.weights, changes, 1).real
-
-    def final(self, path: Path, rate: bool) -> Array:
-        return self.outcome(path.states[-2], path.changes[-1], rate)
 
 
 class Evolution(Run):
@@ -116,21 +55,23 @@ class Evolution(Run):
     def _solve(self, fine: System, coarse: System) -> tuple[PanelSolution, Array]:
         if fine.dtype.kind == "c":
             raise UnsuitableMethod("An equation in time must be real.")
-        grid = fine.grid
-        stepper = self._stepper(fine, min(self.steps, ERROR_STEPS))
-        path = stepper.walk()
-        rough = self._stepper(coarse, stepper.steps).walk()
+        grid, steppers = fine.grid, self._steppers(fine)
+        stepper = steppers(min(self.steps, ERROR_STEPS))
+        path, rough = stepper.walk(), self._steppers(coarse)(stepper.steps).walk()
         rough = Path(grid.embed(rough.states, coarse.grid), grid.embed(rough.changes, coarse.grid))
         estimator = Estimator(fine, path.states[-1], self.ends)
         errors, causes = self._errors(stepper, estimator, rough)
+        coarseness = stepper.final(rough, self.rate) - stepper.final(path, self.rate)
         # The last of three lengths of step is the result. The other two show the inversion's error.
-        outcomes = [stepper.final(path, self.rate)] if stepper.steps == self.steps else []
-        for steps in (self.steps, self.steps * 3 // 2, self.steps * 2)[len(outcomes) :]:
-            finer = self._stepper(fine, steps)
-            outcomes.append(finer.final(path := finer.walk(), self.rate))
-        rounding = self._cancellation(finer, path)
-        lags = np.array(outcomes[:-1]) - outcomes[-1]
-        lags[np.abs(lags) <= np.repeat(rounding[:, grid.places[:, 0]], grid.modes, 1)[:, np.r_[: grid.length - 2, 0, -1]] / 4] = 0
+        outcomes = []
+        for steps in (self.steps, self.steps * 3 // 2, self.steps * 2):
+            if steps != stepper.steps:
+                stepper = steppers(steps)
+                path = stepper.walk()
+            outcomes.append(stepper.final(path, self.rate))
+        rounding, lags = np.zeros(fine.load.shape), np.array(outcomes[:-1]) - outcomes[-1]
+        rounding[:, grid.places[:, 0]] = bounds = stepper.cancellation(path, self.rate)
+        grid.by_panel(lags)[np.abs(grid.by_panel(lags)) <= bounds[..., None] / 4] = 0
         responses = np.concatenate([errors, TIME_MARGIN * lags, rounding[None]])
         causes = np.append(causes, [TIME_STEPS, TIME_STEPS, ROUNDING])
         limits = [value * (not self.rate) for value in self.ends.values]
@@ -139,11 +80,11 @@ class Evolution(Run):
             for side, found in estimator.approaches.items()
         }
         solution = PanelSolution(grid, outcomes[-1], responses, causes, limits, approaches, fine.load.size)
-        return solution, outcomes[-1] + stepper.final(rough, self.rate) - outcomes[0]
+        return solution, outcomes[-1] + coarseness
 
-    def _stepper(self, system: System, steps: int) -> Stepper:
-        mass = self.scheme.multiplication(Identity().terms[0], system.grid)
-        return Stepper(system, mass, self.expected_sizes(system.grid), self.time, steps)
+    def _steppers(self, system: System) -> Callable[[int], Stepper]:
+        mass = self.scheme.multiplication(Identity().terms[0], system.grid)[0]
+        return partial(Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time)
 
     def _errors(self, stepper: Stepper, estimator: Estimator, rough: Path) -> tuple[Array, Array]:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""
@@ -169,17 +110,6 @@ class Evolution(Run):
                 changes.append(loads - start)
             errors = stepper.outcome(start, np.array(changes), self.rate and step == stepper.steps - 1)
         return errors, causes
-
-    def _cancellation(self, stepper: Stepper, path: Path) -> Array:
-        """A bound on each panel for the rounding of the sums over the poles, whose weights are large."""
-        grid = stepper.system.grid
-        sizes = np.abs(grid.by_panel(path.changes)).sum(-1)
-        total = np.sqrt((np.tensordot(np.abs(stepper.weights), sizes, (0, 1)) ** 2).sum(0))
-        if self.rate:
-            total = total * stepper.steps / self.time + np.tensordot(np.abs(stepper.weights * stepper.shifts), sizes[-1], 1)
-        bound = np.zeros(path.states[0].shape)
-        bound[:, grid.places[:, 0]] = 16 * EPSILON * total
-        return bound
 
     def _refine(self, solution: PanelSolution, blame: Array) -> Array | None:
         more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= MAX_STEPS

@@ -55,6 +55,11 @@ class Grid:
         """The panels' part of [..., length] as [..., panel, mode]."""
         return vector[..., :-2].reshape(*vector.shape[:-1], self.panels, self.modes)
 
+    def diagonal_blocks(self, matrix: Array) -> Array:
+        """A view [panel, mode, mode] of the blocks of one component's matrix that join each panel to itself."""
+        blocks = matrix[: self.length - 2, :-2].reshape(self.panels, self.modes, self.panels, self.modes)
+        return np.einsum("pmpn->pmn", blocks)
+
     @cached_property
     def _within(self) -> Array:
         """From a panel's coefficients to its slope's, and to its value at the left edge."""
@@ -75,8 +80,8 @@ class Grid:
     def on_values(self, matrix: Array) -> None:
         """Turn a matrix [..., length] that acts on increments into one that acts on u, in place."""
         jumps, panels = matrix[..., self.jumps], self.by_panel(matrix)
-        panels[...] = panels @ self._within
-        panels -= jumps[..., 1:, None]
+        changed = (panels.reshape(-1, self.modes) @ self._within).reshape(panels.shape)
+        np.subtract(changed, jumps[..., 1:, None], out=panels)
         matrix[..., -2] = -jumps[..., 0]
 
     def points(self, places: Array) -> Array:

@@ -36,6 +36,9 @@ def find_kinks(equation: Equation, breaks: Array) -> Kinks:
     low, high = equation.domain
     shifts, steps, weights = _shifts(equation)
     seeds = np.concatenate([[end for end in (low, high) if math.isfinite(end)], breaks, equation.breaks])
+    if not len(shifts):
+        seeds = np.unique(seeds[(seeds >= low) & (seeds <= high)])
+        return Kinks(seeds, np.zeros(len(seeds), int), np.ones(len(seeds)))
     levels = {0: [(seeds, np.ones(len(seeds)))]}
     found = []
     for order in range(HIGHEST_ORDER + 1):

@@ -26,6 +26,9 @@ class Mesher:
         self.equation, self.scales, self.survey = equation, scales, survey
         self.targets = np.empty(0) if targets is None else np.unique(targets)
         self.guards = [math.isinf(end) for end in equation.domain]
+        # An expected decay length, how many of them fit in a panel, and after how many u no longer matters.
+        self.decay = (math.inf, 1.0, 1.0)
+        self._falls = [term.law.lower for term in equation.terms if term.law and term.law.lower]
         self.unit = max(scales.short or 1.0, 1e-6 * abs(scales.anchor))
 
     @cached_property
@@ -40,6 +43,8 @@ class Mesher:
         """A mesh that covers the targets, and `span` if one is given."""
         edges = self._octaves(span) if any(self.guards) else self._interval()
         self.survey.cover((edges[0], edges[-1]))
+        if len(self.kinks.points) <= 2 - sum(self.guards) and not len(self.survey.bumps):
+            return edges
         low, high = self.regular(edges)[[0, -1]]
         inside = self.kinks.within(low, high)
         points, orders = self.kinks.points[inside], self.kinks.orders[inside]
@@ -68,15 +73,23 @@ class Mesher:
         anchor, parts = self.scales.anchor, [np.array([self.scales.anchor])]
         for sign, guarded in zip((-1, 1), self.guards, strict=True):
             if guarded:
-                farthest = (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9)
-                reach = max(
-                    8 * self.scales.long, min(farthest, self.unit * 2.0**FIRST_OCTAVES), 8 * self.unit
-                )
-                reach = max([reach, *(sign * (end - anchor) for end in span)])
-                parts.append(
-                    anchor + sign * self.unit * 2.0 ** np.arange(math.ceil(math.log2(reach / self.unit)) + 2)
-                )
+                farthest = min((sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9), self.unit * 2.0**FIRST_OCTAVES)
+                reach = max(8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span))
+                distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / self.unit)), 2)
+                parts += [anchor + sign * distances, anchor + sign * self._within_decay(distances[:-1])]
         return np.unique(np.concatenate(parts))
+
+    def _within_decay(self, distances: Array) -> Array:
+        """Cuts for the octaves over which u falls exponentially, and too far for one polynomial."""
+        length, widest, depth = self.decay
+        cuts = [np.empty(0)]
+        for start in distances[:-1][(distances[:-1] > widest * length) & (distances[:-1] < depth * length)]:
+            # A heavy tail takes over where one jump is likelier than many.
+            if all(tail.is_below(start, math.exp(-start / length)) for tail in self._falls):
+                parts = math.ceil(start / (widest * length))
+                cuts.append(start + start * np.arange(1, parts) / parts)
+        found = np.concatenate(cuts)
+        return found[found < (depth + widest) * length]
 
     def extension(self, edges: Array, side: int, octaves: float) -> Array:
         """New edges beyond an infinite end: as many octaves as are wanted, unless that is a great leap."""
@@ -97,7 +110,7 @@ class Mesher:
             cuts = strong
         else:
             cuts = self._by_shape(low, high, shape, excess)
-        margin = max(32 * EPSILON * max(abs(low), abs(high)), 1e-140)
+        margin = np.maximum(32 * EPSILON * np.abs(cuts), 1e-140)
         return cuts[(cuts > low + margin) & (cuts < high - margin)]
 
     def _among_crowd(self, low: float, high: float, points: Array, strengths: Array) -> Array:

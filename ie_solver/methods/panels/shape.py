@@ -34,10 +34,8 @@ class Shape:
             ellipse = (30 * excess) ** (1 / (self.modes - 2))  # Bernstein's: the factor gained by each degree.
             ratio = min(max(((ellipse + 1) / (ellipse - 1)) ** 2, 2.0), WIDEST)
             shares.append(shares[-1] / ratio)
-            excess /= ratio ** (0.97 * self.power)
-        # The power is only roughly known, and going deeper than needed costs less than another round.
-        further = math.floor(-0.4 * math.log(shares[-1], WIDEST))
-        return np.append(shares[1:], shares[-1] * WIDEST ** -np.arange(1, further + 1))
+            excess /= ratio ** (0.93 * self.power)
+        return np.array(shares[1:])
 
 
 def shape_of(coefficients: Array, constraints: Array, interpolated: bool) -> Shape:

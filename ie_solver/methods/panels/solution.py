@@ -1,7 +1,7 @@
 """A solution on panels, which knows how much of its error each cause adds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class PanelSolution:
     approaches: dict[int, Approach]
     unknowns: int
     obstacle: str = "the mesh was not refined further"
+    _last: tuple[Array, Array, Array] | None = field(default=None, init=False)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -67,7 +68,10 @@ class PanelSolution:
             yield self.sizes[:, inside], self._by_cause(bounds, self.sizes[:, inside])
             points = np.array([edges[-side] for side in self.approaches])
         for start in range(0, len(points), CHUNK):
-            yield self._shares_at(points[start : start + CHUNK])
+            chunk = points[start : start + CHUNK]
+            if not (self._last and np.array_equal(self._last[0], chunk)):  # The goal's points are asked for thrice.
+                self._last = chunk.copy(), *self._shares_at(chunk)
+            yield self._last[1:]
 
     def _shares_at(self, points: Array) -> tuple[Array, Array]:
         low, high = self.span

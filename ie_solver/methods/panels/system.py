@@ -1,7 +1,6 @@
 """The linear system Σ weight ⊗ matrix, kept in its parts so that residuals do not cancel."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -70,9 +69,8 @@ class System:
         return component * self.grid.length + place
 
     def add(self, rows: Any, columns: Any, values: Any, on_increments: bool = False) -> None:
-        self._entries[on_increments].append(
-            [part.ravel() for part in np.broadcast_arrays(rows, columns, values)]
-        )
+        zeros = np.zeros(np.broadcast(rows, columns, values).shape, int)
+        self._entries[on_increments].append([(part + zeros).ravel() for part in (rows, columns, values)])
 
     def replace(self, rows: Any, load: Any = 0.0) -> None:
         """Free the rows from the equation, for entries to fill."""
@@ -90,12 +88,6 @@ class System:
         ]
         numbers = [array for part in self.parts for array in (part.weight, part.matrix)]
         self.dtype = np.result_type(self.load, *numbers, *(entries[2] for entries in self.entries if entries))
-
-    def plus(self, part: Part) -> "System":
-        """The finished system with one more part."""
-        other = copy(self)
-        other.parts, other.dtype = [*self.parts, part], np.result_type(self.dtype, part.weight)
-        return other
 
     def contributions(self, u: Array, increments: Array, sizes: bool = False, differences: bool = True) -> Array:
         """What each part, and last the entries, add to the rows; with `sizes`, every term counts by its size."""
@@ -138,23 +130,27 @@ class System:
     @property
     def groups(self) -> list[tuple[Array, Array]]:
         """The components that depend on one another, and the earlier ones that they also depend on."""
+        if len(self.load) == 1:
+            return [(np.zeros(1, int), np.zeros(0, int))]
         mutual = self.reach & self.reach.T
         leaders = sorted(set(mutual.argmax(axis=1).tolist()), key=lambda leader: self.reach[leader].sum())
         return [(np.flatnonzero(mutual[i]), np.flatnonzero(self.reach[i] & ~mutual[i])) for i in leaders]
 
     def matrix(self, equations: Array, components: Array) -> Array:
         """The dense block for some equations and some components."""
-        length, places = self.grid.length, self.grid.places
+        length = self.grid.length
         dense = np.zeros((len(equations), length, len(components), length), self.dtype)
         positions = np.full((2, len(self.load)), -1)
         positions[0, equations], positions[1, components] = np.arange(len(equations)), np.arange(len(components))
         for on_increments in (True, False):
             for part in self.parts:
-                weight = part.weight[equations][:, components] * (part.on_increments == on_increments)
-                for row, column in zip(*np.nonzero(weight), strict=True):
+                if part.on_increments != on_increments:
+                    continue
+                weight = part.weight.take(equations, 0).take(components, 1)
+                for row, column in zip(*weight.nonzero(), strict=True):
                     block, scale = dense[row, :-2, column], weight[row, column] * self.kept[equations[row], :-2]
                     if part.matrix.ndim == 3:
-                        block[places[:, :, None], places[:, None]] += scale[places][..., None] * part.matrix
+                        self.grid.diagonal_blocks(block)[...] += scale.reshape(-1, self.grid.modes, 1) * part.matrix
                     else:
                         block += scale[:, None] * part.matrix
             if entries := self.entries[on_increments]:
@@ -163,7 +159,7 @@ class System:
                 flat = ((row * length + inner_row) * len(components) + column) * length + inner_column
                 inside = (row >= 0) & (column >= 0)
                 np.add.at(dense.reshape(-1), flat[inside], entries[2][inside])
-            if on_increments:
+            if on_increments and (entries or any(part.on_increments for part in self.parts)):
                 for rows in dense:
                     self.grid.on_values(rows)
         return dense.reshape(len(equations) * length, -1)

@@ -1,0 +1,93 @@
+"""Steps in time, each an inversion of the Laplace transform.
+
+The inversion is Vlach's (1969): a Padé approximant of exp turns Bromwich's integral into a few resolvents, all in the
+right half-plane. Restarting it in equal steps gives any accuracy from the same factors, with little cancellation.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.factors import Factors, Group
+from ie_solver.methods.panels.system import System
+
+POLES = 8  # Order 15. More poles would cancel more digits.
+
+
+@cache
+def _pade() -> tuple[Array, Array]:
+    """Poles z in the upper half-plane and weights c with exp(x) ≈ Re Σ c·z/(z − x)."""
+    total = 2 * POLES - 1
+    top = np.array([math.comb(POLES - 1, k) / np.longdouble(math.perm(total, k)) for k in range(POLES)])
+    bottom = np.array([(-1) ** k * math.comb(POLES, k) / np.longdouble(math.perm(total, k)) for k in range(POLES + 1)])
+    roots = polynomial.polyroots(bottom.astype(float))
+    poles, slope = roots[roots.imag > 0].astype(np.clongdouble), polynomial.polyder(bottom)
+    for _ in range(3):
+        poles -= polynomial.polyval(poles, bottom) / polynomial.polyval(poles, slope)
+    weights = -2 * polynomial.polyval(poles, top) / polynomial.polyval(poles, slope) / poles
+    return poles.astype(complex), weights.astype(complex)
+
+
+@dataclass
+class Path:
+    """u at the start of each step and at the end, and each step's changes [step, pole, ...] by pole."""
+
+    states: Array
+    changes: Array
+
+
+class Stepper:
+    """The resolvents of one system for one length of step. `mass` [mode, mode] turns a panel of u into rows."""
+
+    def __init__(self, system: System, groups: list[Group], mass: Array, time: float, steps: int) -> None:
+        self.system, self._mass, self.steps, self._step = system, mass, steps, time / steps
+        poles, self.weights = _pade()
+        self.shifts = poles / self._step
+        self.factors = [Factors(system, [self._shifted(group, shift) for group in groups]) for shift in self.shifts]
+
+    def _shifted(self, group: Group, shift: complex) -> Group:
+        grid, matrix = self.system.grid, group.matrix.astype(complex, order="F")
+        kept = self.system.kept[group.members]
+        for position in range(len(kept)):
+            own = slice(position * grid.length, (position + 1) * grid.length)
+            scale = grid.by_panel(group.rows[own] * kept[position] * group.columns[own])
+            grid.diagonal_blocks(matrix[own, own])[...] -= shift * scale[..., None] * self._mass
+        # The shift may outweigh a row's other terms by far.
+        rows = 1 / np.maximum(1, np.abs(shift) * group.rows * group.columns * kept.ravel())
+        matrix *= rows[:, None]
+        return replace(group, rows=rows * group.rows, matrix=matrix)
+
+    def mass(self, u: Array) -> Array:
+        """u [..., component, length] as rows of the equation."""
+        rows = np.zeros_like(u)
+        rows[..., :-2] = (self.system.grid.by_panel(u) @ self._mass.T).reshape(*u.shape[:-1], -1)
+        return rows * self.system.kept
+
+    def walk(self) -> Path:
+        states, changes = [np.zeros(self.system.load.shape)], []
+        for _ in range(self.steps):
+            residual = self.system.residual(states[-1])
+            changes.append(np.array([factors.respond(residual) for factors in self.factors]))
+            states.append(states[-1] + np.tensordot(self.weights, changes[-1], 1).real)
+        return Path(np.array(states), np.array(changes))
+
+    def outcome(self, start: Array, changes: Array, rate: bool) -> Array:
+        """u at the end of a step, or ∂u/∂t there."""
+        if rate:
+            return np.tensordot(self.weights * self.shifts, changes, 1).real
+        return start + np.tensordot(self.weights, changes, 1).real
+
+    def final(self, path: Path, rate: bool) -> Array:
+        return self.outcome(path.states[-2], path.changes[-1], rate)
+
+    def cancellation(self, path: Path, rate: bool) -> Array:
+        """A bound [component, panel] on the rounding of the sums over the poles, whose weights are large."""
+        sizes = np.abs(self.system.grid.by_panel(path.changes)).sum(-1)
+        total = np.sqrt((np.tensordot(np.abs(self.weights), sizes, (0, 1)) ** 2).sum(0))
+        if rate:
+            total = total / self._step + np.tensordot(np.abs(self.weights * self.shifts), sizes[-1], 1)
+        return 16 * EPSILON * total
