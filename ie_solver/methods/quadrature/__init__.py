@@ -104,6 +104,6 @@ def _fixed_cause(solution: GridSolution, goal: Goal) -> str:
         return goal.excess(replace(solution, errors=errors, between=between, beyond=beyond))
 
     own, rounding = excess("grid"), excess("rounding")
-    if rounding == math.inf or rounding > max(1, own / NOISY):
+    if (rounding == math.inf and solution.unknowns > DENSE_UNKNOWNS) or rounding > max(1, own / NOISY):
         return "rounding"
     return "cut" if excess("cut") > max(1, own) else ""

@@ -12,6 +12,7 @@ from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.ladder import Cut, smallest_allowed
 from ie_solver.methods.quadrature.layout import Layout
 from ie_solver.methods.quadrature.linear import Inverse
+from ie_solver.methods.quadrature.parts import unsuitable
 from ie_solver.methods.quadrature.result import errors_beyond
 from ie_solver.methods.quadrature.richardson import remainder
 from ie_solver.methods.quadrature.system import System, looks_right, usable_balance
@@ -20,6 +21,8 @@ from ie_solver.posing import Structure
 CUT_SHARE = 0.1  # Of the allowed error.
 MAX_DOUBLINGS = 24
 TRIAL_REFINEMENT = 4  # Trial grids are this much finer than first ones, so u decays at about its true rate.
+FEW_STEPS = 400  # A domain of this many steps is not too long, even where first grids must be coarser.
+UNKNOWN_RATIO = 0.999  # Taken for the fall of the change, until two changes show it.
 BENT = 0.01  # Once u's second differences reach this share of it, a longer grid needs more cells.
 MAX_GROWTH = 1e6  # A solution that grows so much as the span widens has no limit.
 NOISE = 64 * EPSILON  # What two trials differ by, as a share of u, when the cut makes no difference.
@@ -38,16 +41,16 @@ def find_cut(structure: Structure, layout: Layout, goal: Goal) -> Cut:
         span = (core[0], max(core[1], core[0] + (scales.short or (core[1] == core[0]))))
         if _is_exact(structure, span):
             return Cut(layout.grid(span), span)
-    margin, last, least = max(2 * scales.long, float(np.ptp(core)) / 8), math.nan, math.inf
+    margin, last, least = max(2 * scales.long, float(np.ptp(core)) / 8), 0.0, math.inf
     for doubling in range(MAX_DOUBLINGS):
-        span = tuple(core + outward * margin * (0.5 if goal.at is None else 0.0))
+        span = tuple(core + outward * margin * (goal.at is None))
         grid = layout.grid(tuple(core + 2 * outward * margin))
         trial, values, change, noise = _compare(structure, layout, grid, core + outward * margin)
-        if not np.isfinite(change).all():  # The linear solver failed.
-            return Cut(grid, span, (trial, change))
+        if not np.isfinite(change).all():
+            raise unsuitable("the solver fails on a grid coarse enough to span the points")
         inside = trial.covering(span)
         largest = float(np.maximum(change - noise, 0)[:, inside].max())
-        factor = remainder(largest / last if largest and last else float(largest > 0))
+        factor = remainder(largest / last if last else UNKNOWN_RATIO * (largest > 0))
         error = change * factor if np.isfinite(factor) else np.full(change.shape, np.inf)
         size, last = float(np.abs(values[:, inside]).max()), largest
         if goal.at is None:
@@ -60,7 +63,7 @@ def find_cut(structure: Structure, layout: Layout, goal: Goal) -> Cut:
         if np.abs(np.diff(values[:, inside], 2)).max(initial=0) > BENT * size:
             layout.step_limit = min(layout.step_limit, grid.step)
         least = min(least, size or math.inf)
-        too_long = 2 * (grid.high - grid.low) > layout.most * layout.longest_step()
+        too_long = 2 * (grid.high - grid.low) > max(layout.most, FEW_STEPS) * layout.longest_step()
         if met or (doubling and too_long) or size > MAX_GROWTH * least:
             break
         margin *= 2

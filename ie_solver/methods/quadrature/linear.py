@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.quadrature.parts import Dense, Difference, Toeplitz
-from ie_solver.methods.quadrature.system import Part, System
+from ie_solver.methods.quadrature.system import EXTENDED, Part, System
 
 DIRECT = 400  # Up to this many unknowns LU is the quicker.
 DENSE_UNKNOWNS = 3000  # The most for LU, which a general kernel's full matrix needs.
@@ -68,7 +68,7 @@ class Inverse:
             ):  # Only rounding is left.
                 return u.astype(self.system.dtype), change
             error, last = change * (min(1, max(TRUST, change / last)) if attempt else share), change
-            if error <= enough:
+            if error <= max(enough, EXTENDED * EPSILON * np.abs(u).max()):
                 break
         return u.astype(self.system.dtype), error
 

@@ -281,6 +281,10 @@ def test_lattice_claims_keep_the_full_order():
     assert check(*ruin_with_atoms([0.7, 1.2], 1.1), tol=1e-9, at=CAPITALS / 10).unknowns < 3000
 
 
+def test_atoms_between_the_nodes_cost_little_once_their_kinks_are_taken_out():
+    assert check(*ruin_with_atoms([1, sqrt(2)], 1.4), at=CAPITALS / 8).unknowns < 30_000
+
+
 @pytest.mark.parametrize("most", [3000, 7000, 15_000])
 def test_the_estimate_covers_atoms_between_the_nodes(most):
     check(*ruin_with_atoms([1, sqrt(2)], 1.4), 1e-12, CAPITALS / 8, converges=False, max_unknowns=most)
