@@ -13,6 +13,7 @@ import typer
 from problems.cli.arguments import BAD_INPUT, INTERRUPTED, WITH_OPTIONS
 from problems.cli.converge import converge
 from problems.cli.models import models
+from problems.cli.simulate import simulate
 from problems.cli.solve import solve
 
 app = typer.Typer(
@@ -24,6 +25,7 @@ app = typer.Typer(
 )
 app.command(context_settings=WITH_OPTIONS)(solve)
 app.command(context_settings=WITH_OPTIONS)(converge)
+app.command(context_settings=WITH_OPTIONS)(simulate)
 app.command()(models)
 
 

@@ -1,0 +1,40 @@
+from typing import Annotated
+
+import typer
+
+from problems.cli import arguments
+from problems.cli.arguments import NOT_CONVERGED, At, Format, FormatName, Plot, QuantityName, Words
+
+
+def simulate(
+    words: Words,
+    quantity: QuantityName = "ruin",
+    at: At = None,
+    paths: Annotated[
+        float, typer.Option(metavar="COUNT", help="Paths from each start, such as 1e6.")
+    ] = 100_000,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same result, on any number of threads.")
+    ] = None,
+    threads: Annotated[int | None, typer.Option(help="All cores if left out.")] = None,
+    by_state: Annotated[bool, typer.Option(help="Also start from each state of the model's chains.")] = True,
+    output: FormatName = Format.table,
+    plot: Plot = None,
+) -> int:
+    """Estimate a quantity by Monte Carlo, with its standard error."""
+    from problems.display.simulation import plot_simulation
+
+    model, options = arguments.read_question(words, plot)
+    points = arguments.read_points(at)
+    result = model.simulate(  # type: ignore[attr-defined]
+        quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options
+    )
+    arguments.show_result(result, output)
+    if result.jumps:
+        arguments.tell(
+            f"{result.paths:,} paths from each start, with seed {result.seed} "
+            f"({result.jumps:,} jumps, {result.seconds:.1f} s)."
+        )
+    if plot is not None:  # After the numbers, which may have taken long.
+        plot_simulation(model, result, plot)  # type: ignore[arg-type]
+    return 0 if result.converged else NOT_CONVERGED

@@ -1,0 +1,121 @@
+"""Paths in blocks. A block has its own random stream and is added in its turn, so threads change no digit."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from problems.errors import InputError
+from problems.simulation.events import Draw, Events
+from problems.simulation.layout import EXTRA_ROWS, JUMPS, LEFT, LOWEST, WALKER_SIZE, Aim, Job, Plan
+from problems.simulation.motion import Motion
+
+# Enough blocks to keep many cores busy, each long enough to repay its setting up.
+BLOCKS, SMALLEST_BLOCK, LARGEST_BLOCK = 128, 16, 2**15
+# Draws begin small, for short blocks and slow laws, and double while they fit the cache.
+FIRST_DRAW, LARGEST_DRAW = 2**8, 2**16
+STRIDE = 2**19  # Events and steps between two looks at Ctrl-C.
+POLL = 0.2  # Seconds. On Windows a wait without a timeout does not see Ctrl-C.
+
+Advance = Callable[[float], None]
+
+
+class Block:
+    """Some paths of one job, which can be walked a stretch at a time."""
+
+    def __init__(self, job: Job, draws: list[Draw], paths: int, seed: np.random.SeedSequence) -> None:
+        self.job, self.draws, self.random = job, draws, np.random.default_rng(seed)
+        self.sizes, self.unused = np.empty((len(draws), LARGEST_DRAW)), np.zeros(len(draws), np.int64)
+        self.batches = [FIRST_DRAW] * len(draws)
+        self.tally = np.zeros((job.plan.stages + 1 + EXTRA_ROWS, len(job.capitals), 2 * job.aim.order + 1))
+        self.walker = np.zeros(WALKER_SIZE)
+        self.walker[[LEFT, LOWEST]] = paths, len(job.capitals)
+
+    @property
+    def unfinished(self) -> float:
+        return float(self.walker[LEFT] + (self.walker[LOWEST] < len(self.job.capitals)))
+
+    def walk(self, budget: int) -> None:
+        from problems.simulation.compiled import walk  # numba is slow to import.
+
+        for law in np.flatnonzero(self.unused == 0):
+            count = self.unused[law] = self.batches[law]
+            self.batches[law] = min(2 * count, LARGEST_DRAW)
+            with np.errstate(over="ignore"):
+                self.sizes[law, :count] = self.draws[law](self.random, count)
+            if np.isnan(self.sizes[law, :count]).any():
+                raise InputError("A size was drawn as NaN, so its law cannot be simulated.")
+        walk(self.random, self.job, self.sizes, self.unused, self.walker, self.tally, budget)
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A model as the kernels see it."""
+
+    events: Events
+    draws: list[Draw]
+    motion: Motion
+    seed: int
+    threads: int
+
+    def job(self, plan: Plan, aim: Aim, capitals: Array, law: Array) -> Job:
+        earlier = np.append(0.0, np.cumsum(law, dtype=float))
+        return Job(self.events, self.motion, plan, aim, capitals, earlier[:-1] / earlier[-1])
+
+    def stream(self, *key: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=key)
+
+    def run(
+        self, plan: Plan, aim: Aim, capitals: Array, laws: Array, paths: int, key: int, advance: Advance
+    ) -> tuple[Array, int]:
+        """The tallies of `paths` paths from each starting law and capital, [law, row, capital, power], and the jumps drawn.
+
+        Runs with different keys are independent. The amounts given to `advance` add up to 1.
+        """
+        width = len(capitals) if self.motion.is_affine else 1
+        places = list(product(range(len(laws)), range(0, len(capitals), width)))
+        size = min(max(paths * len(places) // BLOCKS, SMALLEST_BLOCK), LARGEST_BLOCK)
+        stopping = threading.Event()
+
+        def finish(row: int, column: int, done: int) -> tuple[int, int, Array, int]:
+            job = self.job(plan, aim, capitals[column : column + width], laws[row])
+            block = Block(job, self.draws, min(size, paths - done), self.stream(key, row, column, done))
+            while (unfinished := block.unfinished) and not stopping.is_set():
+                block.walk(STRIDE)
+                advance((unfinished - block.unfinished) / (paths * len(places)))
+            block.tally[-EXTRA_ROWS:] = block.tally[-EXTRA_ROWS:].cumsum(axis=1)
+            return row, column, block.tally, int(block.walker[JUMPS])
+
+        total, jumps = (
+            np.zeros((len(laws), plan.stages + 1 + EXTRA_ROWS, len(capitals), 2 * aim.order + 1)),
+            0,
+        )
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                futures = (
+                    pool.submit(finish, *place, done) for place in places for done in range(0, paths, size)
+                )
+                for future in _in_turn(futures, ahead=4 * self.threads):
+                    row, column, tally, count = future.result()
+                    total[row, :, column : column + width] += tally
+                    jumps += count
+            finally:
+                stopping.set()
+        return total, jumps
+
+
+def _in_turn(futures: Iterator[Future], ahead: int) -> Iterator[Future]:
+    """Each future once it is done. Only a few are made ahead, so memory does not grow with their number."""
+    queue: deque[Future] = deque()
+    while True:
+        while len(queue) < ahead and (future := next(futures, None)):
+            queue.append(future)
+        if not queue:
+            return
+        if wait([queue[0]], POLL).done:
+            yield queue.popleft()

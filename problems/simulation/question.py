@@ -1,0 +1,200 @@
+"""A question to the simulator, from its settings to its result."""
+
+import math
+import os
+import secrets
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any, Protocol
+
+import numpy as np
+
+from ie_solver import ConvergenceWarning
+from ie_solver.arrays import Array
+from problems.errors import BadKey, as_input_error
+from problems.quantities.process import Process
+from problems.quantities.quantity import Options, Quantity
+from problems.result import Result
+from problems.simulation import remarks
+from problems.simulation.aims import known_value, read_aim, require_simulated, why_infinite
+from problems.simulation.blocks import Advance, Block, Simulator
+from problems.simulation.estimates import Estimate, estimate
+from problems.simulation.events import read_events
+from problems.simulation.layout import BEFORE, CAPITAL, TIME, Aim, Plan
+from problems.simulation.motion import read_motion
+from problems.simulation.stopping import choose_plan
+
+MAX_PATHS, MAX_THREADS, MAX_CELLS = 10**12, 1024, 20_000
+MAIN_KEY, COARSE_KEY, SAMPLE_KEY = range(3)
+COARSENING = 8
+TOLERATED_BIAS = 2  # In standard errors.
+SAMPLE_POINTS = 1000
+
+# Takes a label and the total of the work, if that is known.
+Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
+
+
+class Simulable(Process, Protocol):
+    def points(self, quantity: Quantity, at: Any, options: Options) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Settings:
+    paths: int
+    seed: int
+    threads: int
+    by_state: bool = True
+
+    @classmethod
+    def checked(cls, paths: Any, seed: Any = None, threads: Any = None, by_state: bool = True) -> "Settings":
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return cls(
+            _whole("paths", paths, 2, MAX_PATHS),
+            secrets.randbits(32) if seed is None else _whole("seed", seed, 0, math.inf),
+            cores if threads is None else _whole("threads", threads, 1, MAX_THREADS),
+            by_state,
+        )
+
+
+def _whole(key: str, value: Any, least: int, most: float) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        limit = f" to {most:,}" if most < math.inf else ""
+        shown = f"{value:g}" if isinstance(value, float) else f"{value!r:.40}"
+        raise BadKey(key, f"must be a whole number from {least}{limit}, not {shown}.")
+    return int(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulated(Result):
+    """`error` is one standard error. `bias` is the likely size of what stopping and time steps add to it.
+
+    `paths` were walked from each start, and `jumps` counts their claims and premiums.
+    """
+
+    bias: Array = field(default_factory=lambda: np.empty(0))
+    paths: int = 0
+    seed: int = 0
+    jumps: int = 0
+
+
+def simulate(
+    model: Simulable,
+    quantity: Quantity,
+    at: Any,
+    options: dict[str, Any],
+    settings: Settings,
+    progress: Progress,
+) -> Simulated:
+    start = time.perf_counter()
+    require_simulated(quantity.name)
+    checked = quantity.options.from_keys({key: value for key, value in options.items() if value is not None})
+    with as_input_error():
+        aim, points = read_aim(model, quantity.name, checked), model.points(quantity, at, checked)
+        capitals, order = np.unique(points, return_inverse=True)
+        laws = model.start.rows[: None if settings.by_state else 1]
+        if known := known_value(model, aim):
+            found, notes, jumps = (
+                _constant(model, known[0], capitals, len(laws)),
+                [*known[1], "No path was needed."],
+                0,
+            )
+        else:
+            found, notes, jumps = _walk(model, aim, capitals, laws, settings, progress)
+    excess = remarks.in_errors(found.bias, found.error)
+    if excess > TOLERATED_BIAS:
+        notes.append(
+            f"The bias may be {excess:.2g} times the standard error, which therefore understates the error."
+        )
+        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
+    values, errors = found.value[:, order], found.error[:, order]
+    return Simulated(
+        quantity.name,
+        points,
+        values[0],
+        errors[0],
+        by_state=values[1:] if len(laws) > 1 else None,
+        by_state_error=errors[1:] if len(laws) > 1 else None,
+        converged=excess <= TOLERATED_BIAS and bool(np.isfinite(errors).all()),
+        notes=tuple(notes),
+        model=getattr(model, "name", ""),
+        at_name="capital",
+        options=checked.given_keys(),
+        method="simulation",
+        seconds=time.perf_counter() - start,
+        error_name="standard error",
+        bias=found.bias[0, order],
+        paths=settings.paths,
+        seed=settings.seed,
+        jumps=jumps,
+    )
+
+
+def _constant(process: Process, value: float, capitals: Array, rows: int) -> Estimate:
+    # A diffusion that starts at 0 is ruined at once, and without a deficit.
+    at_once = (capitals == 0) & (value == math.inf) & (process.dynamics.coefficient(2) > 0)
+    zeros = np.zeros((rows, len(capitals)))
+    return Estimate(zeros + np.where(at_once, 0.0, value), zeros, zeros, zeros)
+
+
+def _simulator(process: Process, largest: float, seed: int, threads: int) -> Simulator:
+    events, draws = read_events(process.dynamics)
+    rate = float(process.dynamics.stationary @ (1 / events.waits))
+    motion = read_motion(process.dynamics, largest, min(rate, 1 / process.dynamics.duration))
+    return Simulator(events, draws, motion, seed, threads)
+
+
+def _walk(
+    process: Process, aim: Aim, capitals: Array, laws: Array, settings: Settings, progress: Progress
+) -> tuple[Estimate, list[str], int]:
+    """The estimates by [row, capital], their notes, and the number of jumps."""
+    if len(capitals) * len(laws) > MAX_CELLS:
+        starts = f" for each of {len(laws):,} starts" if len(laws) > 1 else ""
+        raise BadKey("at", f"has {len(capitals):,} points{starts}; a simulation takes {MAX_CELLS:,} in all.")
+    with progress("Preparing", None):
+        simulator = _simulator(process, float(capitals[-1]), settings.seed, settings.threads)
+        plan = choose_plan(process, simulator, aim, settings.paths)
+
+    def run(label: str, simulator: Simulator, paths: int, key: int) -> tuple[Estimate, int]:
+        with progress(label, 1) as advance:
+            tallies, jumps = simulator.run(plan, aim, capitals, laws, paths, key, advance)
+        return Estimate(*np.stack([estimate(tally, aim, plan, paths) for tally in tallies], axis=1)), jumps
+
+    found, jumps = run("Simulating", simulator, settings.paths, MAIN_KEY)
+    notes = remarks.on_counts(found, aim, capitals, settings.paths)
+    if aim.order and (reason := why_infinite(process, aim, 2 * aim.order)):
+        notes.append(f"The standard error is likely too small, since the estimate has no variance: {reason}.")
+    if plan.stages:
+        notes.append(remarks.on_stopping(plan, found))
+    if (step := simulator.motion.step) < math.inf:
+        longer = replace(simulator, motion=simulator.motion._replace(step=COARSENING * step))
+        coarse, _ = run("Checking the time step", longer, max(settings.paths // 2, 2), COARSE_KEY)
+        # The bias grows at least in proportion to the step, and noise may hide two errors of the difference.
+        bias = (np.abs(coarse.value - found.value) + 2 * np.hypot(coarse.error, found.error)) / (
+            COARSENING - 1
+        )
+        bias = np.where(np.isfinite(bias), bias, 0.0)
+        notes.append(remarks.on_steps(step, bias, found.error))
+        found = found._replace(bias=found.bias + bias)
+    return found, notes, jumps
+
+
+def sample_paths(process: Process, capital: float, duration: float, count: int, seed: int) -> list[Array]:
+    """Paths to draw, each as [time or capital, point]. A path ends after the duration, or with its ruin."""
+    simulator = _simulator(process, capital, seed, threads=1)
+    step = min(simulator.motion.step, duration / SAMPLE_POINTS)
+    simulator = replace(simulator, motion=simulator.motion._replace(step=step))
+    job = simulator.job(Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law)
+    stride = max(1, int(duration * max(1 / simulator.events.waits.min(), 1 / step) / (2 * SAMPLE_POINTS)))
+    paths = []
+    for index in range(count):
+        block, points = Block(job, simulator.draws, 1, simulator.stream(SAMPLE_KEY, index)), [(0.0, capital)]
+        while block.unfinished:
+            block.walk(stride)
+            points += [(block.walker[TIME], block.walker[entry]) for entry in (BEFORE, CAPITAL)]
+        paths.append(np.transpose(points))
+    return paths

@@ -1,0 +1,64 @@
+"""What a simulation's numbers do not say by themselves."""
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from problems.simulation.estimates import CONFIDENCE, Estimate
+from problems.simulation.layout import Aim, Plan
+from problems.simulation.stopping import ENOUGH_RUINS
+
+NAMED_CAPITALS = 4
+
+
+def on_stopping(plan: Plan, found: Estimate) -> str:
+    gained = (
+        f"had gained {plan.level:.3g} and more than its starting capital, or " if plan.level < np.inf else ""
+    )
+    return (
+        f"Paths were stopped early. Once a path {gained}had taken {plan.work:,.0f} events and steps, it was thinned "
+        f"out without bias in {plan.stages} stages, and then stopped. The ruin that this misses may make the "
+        f"result too low, {_extent(found.bias, found.error)}."
+    )
+
+
+def on_steps(step: float, bias: Array, error: Array) -> str:
+    return (
+        f"Between events the capital moved in time steps of at most {step:.3g}. "
+        f"A second run with longer steps shows that they may bias the result {_extent(bias, error)}."
+    )
+
+
+def on_counts(found: Estimate, aim: Aim, capitals: Array, paths: int) -> list[str]:
+    """`found` is [row, capital]."""
+    level = f"one-sided {CONFIDENCE:.0%} confidence bound"
+    if aim.order:
+        cases = [(found.ruins <= aim.order, "Too few ruins were seen {} to give a value. Use more paths.")]
+    else:
+        cases = [
+            (found.ruins == 0, f"No ruin was seen {{}}. The error there is a {level} on the probability."),
+            (found.ruins == paths, f"Every path was ruined {{}}. The error there is a {level}."),
+        ]
+    is_rough = (found.ruins > aim.order) & (found.ruins < min(ENOUGH_RUINS, paths))
+    cases.append(
+        (is_rough, f"Fewer than {ENOUGH_RUINS} ruins were seen {{}}, so the standard error there is rough.")
+    )
+    return [text.format(_where(holds, capitals)) for holds, text in cases if holds.any()]
+
+
+def _where(holds: Array, capitals: Array) -> str:
+    chosen = capitals[holds[0] if holds[0].any() else holds.any(axis=0)]
+    names = ", ".join(f"{capital:g}" for capital in chosen)
+    if len(chosen) > NAMED_CAPITALS:
+        names = f"{chosen[0]:g} to {chosen[-1]:g} ({len(chosen):,} points)"
+    return f"{'' if holds[0].any() else 'in some states '}from capital {names}"
+
+
+def in_errors(bias: Array, error: Array) -> float:
+    """The largest bias, in standard errors."""
+    return float(np.divide(bias, error, out=np.zeros(bias.shape), where=error > 0).max())
+
+
+def _extent(bias: Array, error: Array) -> str:
+    if not bias.any():
+        return "but too little of it came late to be measured"
+    return f"by up to about {bias.max():.1e} (at most {in_errors(bias, error):.2g} standard errors)"
