@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import typer
 
 from problems.cli.arguments import BAD_INPUT, INTERRUPTED, WITH_OPTIONS
+from problems.cli.compare import compare
 from problems.cli.converge import converge
 from problems.cli.models import models
 from problems.cli.simulate import simulate
@@ -24,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(context_settings=WITH_OPTIONS)(solve)
+app.command(context_settings=WITH_OPTIONS)(compare)
 app.command(context_settings=WITH_OPTIONS)(converge)
 app.command(context_settings=WITH_OPTIONS)(simulate)
 app.command()(models)

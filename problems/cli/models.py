@@ -42,10 +42,22 @@ def _description(model: "type[Model]") -> str:
         flags = [f"--at {quantity.points.name}"] if quantity.points else []
         flags += [f"--{option}" for option in quantity.options.key_names() if option != "penalty"]
         quantities[quantity.name] = quantity.summary + (f" ({', '.join(flags)})" if flags else "")
-    lines += ["", "Quantities:", *_listing(quantities)]
+    lines += ["", "Quantities:", *_listing(quantities), *_approximations(model)]
     example = example_file(model.name)
     comments = "\n".join(f"# {line}".rstrip() for line in lines)
     return f"{comments}\n\n{example.read_text(encoding='utf-8').strip()}" if example.exists() else comments
+
+
+def _approximations(model: "type[Model]") -> list[str]:
+    from problems.approximations import formulas
+
+    served: dict[str, list[str]] = {}
+    for formula in formulas(model):
+        served.setdefault(formula.name, []).append(formula.quantity)
+    entries = {
+        formula.name: f"{formula.summary} ({', '.join(served[formula.name])})" for formula in formulas(model)
+    }
+    return ["", "Approximations (--approximation NAME):", *_listing(entries)] if entries else []
 
 
 KEYS = {

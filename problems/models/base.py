@@ -3,12 +3,14 @@
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ie_solver import ConvergenceWarning
 from ie_solver.arrays import Array
+from problems.approximations import find_formula
 from problems.errors import BadKey, as_input_error, suggestion
 from problems.keys import Keys
 from problems.quantities.quantity import Answer, Options, Quantity, Request
@@ -44,6 +46,38 @@ class Model(Keys):
         """
         chosen = self.quantity(quantity)
         return self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method)
+
+    def approximate(
+        self,
+        quantity: str = "ruin",
+        at: Any = None,
+        *,
+        approximation: str | None = None,
+        tol: float = 1e-8,
+        atol: float | None = None,
+        **options: Any,
+    ) -> Result:
+        """A named approximation, bound or closed form. Its error is that of evaluating the formula."""
+        chosen = self.quantity(quantity)
+        formula = find_formula(self, quantity, approximation)
+        result = self.ask(formula.restricted(chosen), formula.answer, at, options, tol=tol, atol=atol)
+        return replace(result, options=result.options | {"approximation": approximation})
+
+    def compare(
+        self,
+        quantity: str = "ruin",
+        at: Any = None,
+        *,
+        vary: Any = None,
+        tol: float = 1e-8,
+        atol: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """The solution beside every approximation that applies. `vary={key: values}` shows their orders."""
+        from problems.studies.comparison import compare
+
+        return compare(self, quantity, at, vary, {"tol": tol, "atol": atol, "method": method}, options)
 
     @classmethod
     def quantity(cls, name: str) -> Quantity:

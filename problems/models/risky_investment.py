@@ -12,13 +12,14 @@ from problems.keys import NonNegative, Number, Positive
 from problems.models.parts import Coefficients, invested, resting_points
 from problems.models.ruin_model import RuinModel
 from problems.quantities.between_claims import BETWEEN_CLAIMS
+from problems.quantities.exponents import BOUND_EXPONENT
 
 
 class RiskyInvestment(RuinModel):
     """A premium rate that grows with the capital, all of it in a risky asset. Perestyuk, Mishura and Ragulina (2014)."""
 
     name = "risky-investment"
-    quantities = (*RuinModel.quantities, *BETWEEN_CLAIMS)
+    quantities = (*RuinModel.quantities, BOUND_EXPONENT, *BETWEEN_CLAIMS)
 
     claim_intensity: Positive
     claim_size: Size

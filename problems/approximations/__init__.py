@@ -1,0 +1,23 @@
+"""The papers' approximations, bounds and closed forms. Importing a module registers its formulas."""
+
+from problems.approximations import (
+    additional_funds,
+    bank_deposit,
+    classical,
+    markov_claims,
+    risky_investment,
+    stochastic_premiums,
+)
+from problems.approximations.registry import Formula, find_formula, formulas
+
+__all__ = [
+    "Formula",
+    "additional_funds",
+    "bank_deposit",
+    "classical",
+    "find_formula",
+    "formulas",
+    "markov_claims",
+    "risky_investment",
+    "stochastic_premiums",
+]

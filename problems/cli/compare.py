@@ -1,0 +1,49 @@
+from typing import Annotated
+
+import typer
+
+from problems.cli import arguments
+from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, Plot, QuantityName, Tol, Words
+
+
+def compare(
+    words: Words,
+    quantity: QuantityName = "ruin",
+    at: At = None,
+    vary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="Such as loading=0.5,0.1,0.01: how the errors fall, and their order."
+        ),
+    ] = None,
+    tol: Tol = 1e-8,
+    atol: Atol = None,
+    output: FormatName = Format.table,
+    plot: Plot = None,
+) -> int:
+    """Show the solution beside every approximation that applies, with relative errors."""
+    from problems.display import comparison
+
+    model, options = arguments.read_question(words, plot)
+    study = model.compare(
+        quantity, arguments.read_points(at), vary=_read_vary(vary), tol=tol, atol=atol, **options
+    )
+    if plot is not None:
+        study.plot(plot)
+    writers = {Format.table: comparison.table, Format.csv: comparison.csv, Format.json: comparison.json}
+    print(writers[output](study), flush=True)
+    if output is Format.csv:
+        arguments.tell(*(f"Note: {name} {reason}" for name, reason in study.refused.items()))
+    arguments.tell(*(f"Note: {note}" for note in study.notes))
+    return 0 if study.converged else NOT_CONVERGED
+
+
+def _read_vary(text: str | None) -> dict[str, list[float] | None] | None:
+    from problems.errors import BadKey
+
+    if text is None:
+        return None
+    key, equals, values = text.partition("=")
+    if not (key and equals):
+        raise BadKey("vary", f"must be a key and its values, such as loading=0.5,0.1,0.01, not {text!r:.40}.")
+    return {key.strip().replace("-", "_"): arguments.read_points(values, "vary")}

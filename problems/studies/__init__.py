@@ -1,0 +1,1 @@
+"""Studies that ask a model many questions."""
