@@ -60,7 +60,8 @@ class Structure:
             highest = np.where(term.matrix(count) != 0, np.maximum(highest, term.order), highest)
         self.orders = highest.max(axis=0)
         self.rows = _matching(highest, self.orders)
-        self._own_derivative = (highest > 0).sum(axis=0) == (highest.diagonal() > 0)
+        # Whether a component's derivatives stand in no equation but its own.
+        self.is_own = (highest > 0).sum(axis=0) == (highest.diagonal() > 0)
 
     def coefficient(self, order: int, points: Array) -> Array:
         """The coefficient of each component's derivative in its own equation, [component, point]."""
@@ -91,6 +92,17 @@ class Structure:
             if term.order == 0:
                 total = total - term.matrix(len(total)).sum(axis=1)[self.rows] * term.coefficient(inside)
         return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
+
+    def layer(self, side: int) -> float:
+        """The width of the thinnest layer that a generator's diffusion can form at a finite end."""
+        end = self.equation.domain[side]
+        if not self.jumps or self.orders.max() < 2 or math.isinf(end):
+            return math.inf
+        inside = np.nextafter([end], self.equation.domain[1 - side])
+        rate, drift, diffusion = (np.abs(self.coefficient(order, inside))[:, 0] for order in range(3))
+        rate = rate + sum(np.abs(term.weight).max() * np.abs(term.coefficient(inside)) for term in self.jumps)
+        spreads = diffusion > 0
+        return float((diffusion[spreads] / (drift + np.sqrt(diffusion * rate))[spreads]).min(initial=np.inf))
 
     def falling_flow(self, points: Array) -> Array:
         """The mean speed of the downward jumps alone, [component, point]."""
@@ -154,7 +166,7 @@ class Structure:
         self, span: tuple[float, float]
     ) -> tuple[Array, list[tuple[int, int]], dict[tuple[int, int], complex], list[Condition]]:
         """The first-order components of a generator, the ends they leave by, and the conditions that remain."""
-        drifting = (self.orders == 1) & self._own_derivative & bool(self.jumps)
+        drifting = (self.orders == 1) & self.is_own & bool(self.jumps)
         given = list(self.equation.conditions)
         if not drifting.any():
             return drifting, [], {}, given

@@ -123,17 +123,19 @@ def fill_tree(tree: Tree) -> None:
 
 @kernel
 def _add_moments(work: Array, count: int) -> None:
-    """Add each place's weight times Pₖ(place) to work[SCRATCH + k], for k < count."""
+    """Add each place's weight times Pₖ(place) to work[SCRATCH + k], for k < count.
+
+    The recurrence carries Pₖ + Pₖ₋₁, which keeps its digits near 0, where a short kernel has all its weight.
+    """
     for q in range(RULE):
-        work[PLACE, q] = 2 * work[PLACE, q] - 1
         work[OLDER, q] = 0.0
     for k in range(count):
-        rise, drop = RISE[k], DROP[k]
+        rise, drop = 2 * RISE[k], DROP[k]
         for q in range(RULE):
             value = work[WEIGHT, q]
             work[SCRATCH + k, q] += value
-            work[WEIGHT, q] = rise * work[PLACE, q] * value - drop * work[OLDER, q]
-            work[OLDER, q] = value
+            work[OLDER, q] = rise * work[PLACE, q] * value - drop * work[OLDER, q]
+            work[WEIGHT, q] = work[OLDER, q] - value
 
 
 @kernel
@@ -147,8 +149,11 @@ def find_piece(edges: Array, point: float) -> int:
 
 
 @kernel
-def _moments(tree: Tree, start: float, length: float, work: Array, out: Array) -> bool:
-    """out[n] = ∫₀¹ k(start + length·s) Pₙ(s) ds. False, with `out` unset, where k is 0 throughout."""
+def _moments(tree: Tree, start: float, length: float, weighted: bool, work: Array, out: Array) -> bool:
+    """out[n] = ∫₀¹ k(start + length·s) Pₙ(s) ds, with a factor s if `weighted`.
+
+    False, with `out` unset, where k is 0 throughout.
+    """
     edges, group, leaves, count = tree[0], tree[3], len(tree[2]) // 2, len(out)
     if start >= edges[-1] or start + length <= edges[0] or length <= 0:
         return False
@@ -167,6 +172,8 @@ def _moments(tree: Tree, start: float, length: float, work: Array, out: Array) -
         else:
             _piece_rule(tree, piece, start, length, work)
             piece += 1
+        for q in range(RULE if weighted else 0):
+            work[WEIGHT, q] *= work[PLACE, q]
         _add_moments(work, count)
     for k in range(count):
         row = SCRATCH + k
@@ -182,7 +189,7 @@ def fill_moments(tree: Tree, starts: Array, lengths: Array, out: Array) -> None:
     """out[i, n] = ∫₀¹ k(starts[i] + lengths[i]·s) Pₙ(s) ds, for an `out` of zeros."""
     work = np.empty((SCRATCH + RULE, RULE))
     for i in range(len(starts)):
-        _moments(tree, starts[i], lengths[i], work, out[i])
+        _moments(tree, starts[i], lengths[i], np.bool_(False), work, out[i])
 
 
 @kernel
@@ -263,9 +270,9 @@ def fill_pairs(tree: Tree, gaps: Array, targets: Array, sources: Array, overlap:
                 block[m, n] = 0.0
         _restriction(ratio, restriction)
         for corner in range(2):
-            if _moments(tree, gaps[i] + corner * long, short, work, moments):
-                _add_corner(moments, overlap, restriction, ratio, corner == 1, block)
-        if _moments(tree, gaps[i] + short, long - short, work, moments[:size]):
+            if _moments(tree, gaps[i] + corner * long, short, corner == 0, work, moments[: 2 * size - 1 + corner]):
+                _add_corner(moments[: 2 * size - 1 + corner], overlap[corner], restriction, ratio, corner == 1, block)
+        if _moments(tree, gaps[i] + short, long - short, np.bool_(False), work, moments[:size]):
             _add_band(moments, ratio, work, block)
         # The block took the long panel as the target. Mirroring both panels swaps their roles.
         for m in range(size):

@@ -71,17 +71,15 @@ def _joined(parts: Array) -> Array:
 
 @cache
 def _overlap() -> Array:
-    """∫₀ʸ Pₘ(s) Pₙ(1 − y + s) ds = Σₖ overlap[k, m, n] Pₖ(y)."""
+    """∫₀ʸ Pₘ(s) Pₙ(1 − y + s) ds = y·Σₖ overlap[0, k, m, n] Pₖ(y) = Σₖ overlap[1, k, m, n] Pₖ(y).
+
+    The first form keeps its digits where the kernel is short, and two panels hardly overlap.
+    """
     shifts, outer = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.RULE))
     nodes, inner = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.MODES))
     places = shifts[:, None] * nodes
-    target = polynomials.basis(places, compiled.MODES) * (shifts[:, None] * inner)[..., None]
-    values = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
-    tests = (
-        polynomials.basis(shifts, compiled.RULE)
-        * outer[:, None]
-        * polynomials.weights_of_modes(compiled.RULE)
-    )
-    overlap = np.tensordot(tests, values, axes=(0, 0)).astype(float)
-    # The entries are rational numbers far from 0, or 0.
-    return np.ascontiguousarray(np.where(np.abs(overlap) < 1e-14, 0.0, overlap))
+    target = polynomials.basis(places, compiled.MODES) * inner[:, None]
+    means = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
+    tests = polynomials.basis(shifts, compiled.RULE) * outer[:, None] * polynomials.weights_of_modes(compiled.RULE)
+    overlap = np.array([np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float)
+    return np.where(np.abs(overlap) < 1e-14, 0.0, overlap)  # The entries are 0, or rational numbers far from it.

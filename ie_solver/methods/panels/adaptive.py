@@ -46,7 +46,7 @@ class Run:
         scales, kernels = find_scales(equation), Kernels()
         self.survey = Survey(equation, scales)
         self.scheme = scheme(equation, self.survey, kernels)
-        self.mesher = Mesher(equation, scales, self.survey, goal.at)
+        self.mesher = Mesher(self.structure, scales, self.survey, goal.at)
         self.ends = Ends(self.structure, scales.anchor, kernels)
         self.previous: PanelSolution | None = None
         if self.ends.balance and degree is None and not goal.instant:
@@ -93,10 +93,10 @@ class Run:
 
     def solve_on(self, edges: Array) -> PanelSolution:
         self.survey.cover((edges[0], edges[-1]))
-        time = self.goal.instant.time if self.goal.instant else math.inf
-        coupling = Coupling(self.structure, edges, not self.scheme.interpolates, time)
+        grid = Grid(edges, self.modes)
+        coupling = Coupling(self.structure, grid, self.goal.instant.time if self.goal.instant else math.inf)
         self.ends.check_balance(coupling, edges[-2:])
-        fine = self._system(Grid(edges, self.modes), coupling)
+        fine = self._system(grid, coupling)
         coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
         self._envelope, self._shape = self.expected_sizes(fine.grid), fine.shape
         with np.errstate(all="ignore"):
@@ -117,12 +117,12 @@ class Run:
         estimator = Estimator(fine, u, self.ends)
         loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
         active = loads.any(axis=(1, 2))
-        found = [(self._factors.respond(loads[active]), causes[active]), (correction[None], np.array([ROUNDING]))]
-        responses, causes = stacked([*found, *estimator.cusps(*found[0])])
-        return PanelSolution(fine.grid, u, responses, causes, self.ends.values, estimator.approaches, u.size), rough
+        responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
+        causes = np.append(causes[active], ROUNDING)
+        return PanelSolution(fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size), rough
 
     def _system(self, grid: Grid, coupling: Coupling) -> System:
-        system = self.scheme.system(grid, coupling.constraints)
+        system = self.scheme.system(grid, coupling)
         coupling.join(system)
         self.ends.close(system, coupling)
         system.finish()

@@ -1,9 +1,11 @@
 """How panels are joined, and how conditions enter.
 
 A component with conditions is continuous, with its derivative if it is of second order: each constraint takes
-the row of one top mode. A drifting component of a generator may jump between panels, and takes its value from
-the side that it drifts to. That keeps the modes that grow apart from those that decay, on panels of any width.
+the row of one top mode. A component of a generator may jump between panels, and takes its value from the side
+that it drifts to. That keeps the modes that grow apart from those that decay, on panels of any width.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,34 +13,58 @@ from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.system import System
-from ie_solver.posing import LEFT, RIGHT, Structure
+from ie_solver.posing import LEFT, RIGHT, Closing, Structure
 
-DAMPING = 100.0
+DAMPING = 100.0  # In units of the flow of the jumps. Each wide panel then divides an error by about as much.
+HOLD = 10.0  # In units of the largest flux that a polynomial can have at an edge.
 
 
 class Coupling:
     """The joints of one mesh. `constraints[j]` counts the derivatives of component j that are continuous."""
 
-    def __init__(self, structure: Structure, edges: Array, damped: bool, time: float) -> None:
-        self.structure, self._damped = structure, damped
-        self.closing = structure.closing((edges[0], edges[-1]))
+    def __init__(self, structure: Structure, grid: Grid, time: float) -> None:
+        self.structure, self.closing = structure, structure.closing(grid.span)
         # A discount, or a time limit, makes a mode that grows to the right; only jumps between panels damp it.
         self._discount = structure.discount + 1 / time
-        self.upwind = self.closing.drifting & (not self._outruns_its_jumps(edges))
+        self.upwind = self.closing.drifting & (not self._outruns_its_jumps(grid))
+        self.diffusing = (structure.orders == 2) & bool(structure.jumps)
+        if self.diffusing.any() and (closing := self._closed_by_values()):
+            self.closing, self.upwind = closing, self.upwind | self.diffusing
+        self.diffusing &= self.upwind
         self.constraints = np.where(self.upwind, 0, structure.orders)
 
-    def _outruns_its_jumps(self, edges: Array) -> bool:
+    def _outruns_its_jumps(self, grid: Grid) -> bool:
         """Whether a lone component's net drift has the drift's direction, so that no mode grows.
 
-        Continuity is then safe, and better: jumps between wide panels would carry errors far into the tail.
+        Continuity is then safe, and better: it leaves no jump to carry errors into the tail.
         """
-        if len(self.closing.drifting) > 1 or self.closing.ends != [(0, RIGHT)] or self._discount.any():
+        if self.closing.ends != [(0, RIGHT)] or len(self._discount) > 1 or self._discount.any():
             return False
-        sign = self.structure.orientation[0]
-        drift, net = self.structure.coefficient(1, edges).real, self.structure.net_drift(edges)
-        return bool(
-            np.all(sign * drift > 0) and np.all(sign * net > 0) and np.all(sign * net <= sign * drift)
-        )
+        sign, edges = self.structure.orientation[0], grid.edges
+        drift, net = sign * self.structure.coefficient(1, edges).real, sign * self.structure.net_drift(edges)
+        return bool(((net > 0) & (net <= drift)).all())
+
+    def _closed_by_values(self) -> Closing | None:
+        """The closing with the diffusing components' conditions as ends, if that is all they are."""
+        closing, equation = self.closing, self.structure.equation
+        ends, entering, others = list(closing.ends), dict(closing.entering), []
+        for condition in closing.conditions:
+            component = int(condition.component or 0)
+            if not self.diffusing[component]:
+                others.append(condition)
+            elif condition.at in equation.domain and not condition.derivative:
+                ends.append((component, equation.domain.index(condition.at)))
+                entering[ends[-1]] = condition.value
+        exterior = equation.boundary_value(RIGHT)
+        for component in map(int, np.flatnonzero(self.diffusing)):
+            left, right = (component, LEFT), (component, RIGHT)
+            if left not in ends + closing.regular or right not in ends:
+                return None
+            if entering.get(right, exterior[component]) != exterior[component] or not self.structure.is_own[component]:
+                return None
+        if len(ends) + len(others) < len(closing.ends) + len(closing.conditions):
+            return None
+        return replace(closing, conditions=others, ends=ends, entering=entering)
 
     def join(self, system: System) -> None:
         grid, closing = system.grid, self.closing
@@ -46,20 +72,32 @@ class Coupling:
             self._add_fluxes(system)
         if self.structure.jumps and not self.constraints.all():
             self._add_damping(system)
-        free = [
-            row
-            for component in np.flatnonzero(self.constraints)
-            for row in self._constrain(system, component)
-        ]
+        free = [row for component in np.flatnonzero(self.constraints) for row in self._constrain(system, component)]
         for condition in closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)
             system.replace(row := free.pop(), condition.value)
             system.add(row, system.index(condition.component, places), weights)
         for component, side in closing.ends:
-            if self.upwind[component]:
-                continue
-            system.replace(row := free.pop(), self._offset(component, side))
-            system.add(row, system.index(component, grid.jumps[-side]), 1.0, on_increments=True)
+            if not self.upwind[component]:
+                system.replace(row := free.pop(), self._offset(component, side))
+                system.add(row, system.index(component, grid.jumps[-side]), 1.0, on_increments=True)
+            elif self.diffusing[component] and side == LEFT:
+                self._hold_left_end(system, component)
+
+    def _hold_left_end(self, system: System, component: int) -> None:
+        """Penalise the jump at the left end, which nothing else in a diffusion sees."""
+        grid, inside = system.grid, np.nextafter(system.grid.edges[:1], np.inf)
+        drift, diffusion = (self.structure.coefficient(order, inside)[component, 0] for order in (1, 2))
+        strength = HOLD * diffusion * (grid.modes**2 / grid.widths[0] + abs(drift / diffusion))
+        rows, flux = system.index(component, grid.places[0]), -strength * grid.point_load(LEFT)[0]
+        system.add(rows, system.index(component, grid.jumps[0]), flux, on_increments=True)
+        system.add_load(rows, flux * self._offset(component, LEFT))
+
+    def leaves(self, grid: Grid, side: int) -> tuple[Array, Array]:
+        """The drift [component, panel] just inside each left or right edge, and whether it carries u out through it."""
+        edges = grid.edges[side : grid.panels + side]
+        drift = self.structure.coefficient(1, np.nextafter(edges, -np.inf if side else np.inf))
+        return drift, self.upwind[:, None] & (self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0)
 
     def _offset(self, component: int, side: int) -> complex:
         """The jump at an end whose condition differs from the exterior value."""
@@ -70,18 +108,16 @@ class Coupling:
 
     def _add_fluxes(self, system: System) -> None:
         """The drift times u's jump at an edge, as a point load on the panel that drifts into that edge."""
-        grid, components = system.grid, np.flatnonzero(self.upwind)[:, None]
-        for side, edges, inward in ((LEFT, grid.edges[:-1], np.inf), (RIGHT, grid.edges[1:], -np.inf)):
-            drift = self.structure.coefficient(1, np.nextafter(edges, inward))
-            leaves = self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0
-            flux = (drift * leaves)[self.upwind, :, None] * _point_load(grid, side)
-            rows = system.index(components[..., None], grid.places)
-            jumps = system.index(components, grid.jumps[side : grid.panels + side])
-            if leaves.any():
-                system.add(rows, jumps[..., None], flux, on_increments=True)
-            for position, component in enumerate(components.ravel()):
-                if offset := self._offset(component, side):
-                    system.add_load(rows[position, -side], flux[position, -side] * offset)
+        grid = system.grid
+        for side in (LEFT, RIGHT):
+            drift, leaves = self.leaves(grid, side)
+            component, panel = np.nonzero(leaves)
+            flux = drift[leaves][:, None] * grid.point_load(side)[panel]
+            rows = system.index(component[:, None], grid.places[panel])
+            system.add(rows, system.index(component, grid.jumps[panel + side])[:, None], flux, on_increments=True)
+            for index in np.flatnonzero(panel == side * (grid.panels - 1)):
+                if offset := self._offset(int(component[index]), side):
+                    system.add_load(rows[index], flux[index] * offset)
 
     def _add_damping(self, system: System) -> None:
         """Penalise u's jumps after very wide panels, in the top mode's row, which leaves the scheme conservative.
@@ -102,7 +138,7 @@ class Coupling:
         damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
         damped &= self._discount[:, None] * widths < gross
         component, panel = np.nonzero(damped)
-        penalty = DAMPING * structure.orientation[component] * gross[damped] * _point_load(grid, RIGHT)[panel, -1]
+        penalty = DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
         rows = system.index(structure.rows[component], grid.places[panel, -1])
         system.add(rows, system.index(component, grid.jumps[panel + 1]), penalty, on_increments=True)
 
@@ -112,45 +148,16 @@ class Coupling:
         rows = system.index(self.structure.rows[component], grid.places)
         # An end at which the equation is its own condition keeps a row; the lower of the two serves best.
         regular = sorted(side for owner, side in self.closing.regular if owner == component)
-        if self.structure.jumps and not self.constraints.all():
-            self._add_damping(system)
         free = []
         for level in reversed(range(order)):
             spare = regular.pop(0) if regular else None
             top = rows[:, -1 - level]
-            joints = top[:-1] if spare == RIGHT else top[1:]
             free += [int(top[0])] if spare is None else []
+            system.replace(joints := top[:-1] if spare == RIGHT else top[1:])
             if level:
-                self._join_slopes(system, component, rows, joints, spare != RIGHT)
+                slopes, signs = system.index(component, grid.places[:, :-1]), polynomials.signs_of_modes(grid.modes - 1)
+                system.add(joints[:, None], slopes[:-1], -1 / grid.widths[:-1, None], on_increments=True)
+                system.add(joints[:, None], slopes[1:], signs / grid.widths[1:, None], on_increments=True)
             else:
-                system.replace(joints)
                 system.add(joints, system.index(component, grid.jumps[1:-1]), 1.0, on_increments=True)
         return free
-
-    def _join_slopes(
-        self, system: System, component: int, rows: Array, joints: Array, rightwards: bool
-    ) -> None:
-        """Join u′ by a constraint, or by a flux where its fast mode decays to the right and should be damped."""
-        grid, edges = system.grid, system.grid.edges[1:-1]
-        diffusion = self.structure.coefficient(2, np.nextafter(edges, np.inf))[component]
-        drift, net = (
-            self.structure.coefficient(1, edges)[component],
-            self.structure.net_drift(edges)[component],
-        )
-        damp = (drift.real * diffusion.real > 0) & (net * diffusion.real > 0) & (self._damped and rightwards)
-        slopes = system.index(component, grid.places[:, :-1])
-        columns = np.hstack([slopes[:-1], slopes[1:]])
-        signs = polynomials.signs_of_modes(grid.modes - 1)
-        change = np.hstack([-np.abs(signs) / grid.widths[:-1, None], signs / grid.widths[1:, None]])
-        system.replace(joints[~damp])
-        system.add(joints[~damp, None], columns[~damp], change[~damp], on_increments=True)
-        flux = (diffusion[:, None] * _point_load(grid, LEFT)[1:, :-1])[damp]
-        system.add(
-            rows[1:, :-1][damp, :, None], columns[damp, None], flux[..., None] * change[damp, None], True
-        )
-
-
-def _point_load(grid: Grid, side: int) -> Array:
-    """The coefficients [panel, mode] of a unit mass at each panel's left or right edge."""
-    ends = 1.0 if side == RIGHT else polynomials.signs_of_modes(grid.modes)
-    return polynomials.weights_of_modes(grid.modes) * ends / grid.widths[:, None]

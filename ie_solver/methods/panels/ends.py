@@ -128,15 +128,18 @@ class Ends:
             system.add_load(rows[others], (limit - ratios * limit[pivot])[others])
         system.far_precision = self.balance.precision
         system.add_load(row, self.balance.weights @ self._forcing[grid.span[RIGHT]])
+        # The drift's flux through the jump at the cut, where neither the last panel nor a condition has it.
         unmet = np.array([(component, RIGHT) not in coupling.closing.ends for component in components])
+        if coupling.diffusing.any():
+            unmet |= coupling.diffusing & ~coupling.leaves(grid, RIGHT)[1][:, -1]
         for term in self.equation.terms:
             weights = self.balance.weights @ term.matrix(len(rows))
             speed = float(term.order == 1)
             if term.order == 1 and unmet.any():
                 system.add(row, system.index(components, grid.jumps[-1]), weights * unmet, on_increments=True)
             elif term.order == 2:
-                slopes = system.index(components[:, None], grid.places[-1, :-1])
-                system.add(row, slopes, -weights[:, None] / grid.widths[-1], on_increments=True)
+                slopes = system.index(components[:, None], grid.slope_places[-1])
+                system.add(row, slopes, -np.outer(weights, grid.slopes()[-1].sum(axis=0)), on_increments=True)
             elif term.law and term.law.upper:
                 speed = term.law.upper.mean
             if speed:  # What rises through the cut arrives at the limit.

@@ -12,6 +12,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.ends import Approach, Ends
+from ie_solver.methods.panels.shape import ROUGH
 from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
 from ie_solver.methods.panels.system import System
 
@@ -31,14 +32,14 @@ class Estimator:
         self.system, self.u, self.ends, grid = system, u, ends, system.grid
         self.approaches: dict[int, Approach] = {side: ends.approach(grid, u, side) for side in ends.infinite}
         self._margins, self._causes = np.full(grid.panels, MARGIN), np.arange(grid.panels)
-        self._cusps: list[int] = []
+        self.rough = np.zeros(grid.panels, bool)
         for side in (0, 1):
             if side in self.approaches:
                 self._margins[-side] = CUT_MARGIN / (1 - ends.error_decay(grid, side, self.approaches[side]))
                 self._causes[-side] = LEFT_CUT + side
             else:  # Beside x^α the modes beyond the top two add up to degree/α times as much.
                 power = system.shape(grid.by_panel(u)[:, -side]).power
-                self._cusps += [self._causes[-side]] if power < 1 else []
+                self.rough[-side] = power < ROUGH
                 self._margins[-side] = max(MARGIN, min(grid.modes / max(power, 1e-9), SINGULAR_MARGIN))
 
     def split(self, residual: Array, sizes: Array) -> Loads:
@@ -61,15 +62,6 @@ class Estimator:
         rounding = rounding_loads(self.system, self.u)
         defects = [self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None]
         return [*defects, *map(self._guesses, self.approaches), (rounding, np.full(len(rounding), ROUNDING))]
-
-    def cusps(self, responses: Array, causes: Array) -> list[Loads]:
-        """Further responses where u is steeper than any polynomial, so that its error does not shrink by a node."""
-        grid, found = self.system.grid, []
-        for panel in self._cusps:
-            level = np.zeros((1, *self.u.shape))
-            level[0, :, grid.places[panel, 0]] = np.abs(grid.by_panel(responses[causes == panel])[:, :, panel]).sum((0, 2))
-            found.append((level / MARGIN, np.array([panel])))
-        return found
 
     def _guesses(self, side: int) -> Loads:
         """Far values that nothing has settled."""
@@ -105,9 +97,10 @@ def rounding_loads(system: System, u: Array) -> Array:
     sizes = system.contributions(u, increments, sizes=True).sum(0) + np.abs(system.load)
     far = np.zeros((1, *u.shape))
     far[0, :, -1] = 2 * system.far_precision * sizes[:, -1]
-    # Sampled data round a high mode as coarsely as the mean, and more so the higher it is.
-    sampled = np.abs(grid.by_panel(load)).max(-1, keepdims=True) * polynomials.weights_of_modes(grid.modes) ** 0.5
-    sizes[:, :-2] = np.maximum(sizes[:, :-2], sampled.reshape(len(u), -1) * system.kept[:, :-2])
+    # Integrals round a high mode as coarsely as the mean, and more so the higher it is.
+    kept = grid.by_panel(system.kept)
+    coarsest = np.maximum(np.abs(grid.by_panel(load)), np.abs(grid.by_panel(whole)).sum(0) / (3 * EPSILON)).max(-1, keepdims=True)
+    sizes[:, :-2] = np.maximum(sizes[:, :-2], (coarsest * polynomials.weights_of_modes(grid.modes) ** 0.5 * kept).reshape(len(u), -1))
     return np.concatenate([whole, [system.load_precision * load], far, _random_roundings(u.shape) * sizes])
 
 

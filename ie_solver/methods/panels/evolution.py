@@ -79,7 +79,7 @@ class Evolution(Run):
             side: replace(found, distance=found.distance / self.time) if self.rate else found
             for side, found in estimator.approaches.items()
         }
-        solution = PanelSolution(grid, outcomes[-1], responses, causes, limits, approaches, fine.load.size)
+        solution = PanelSolution(grid, outcomes[-1], responses, causes, estimator.rough, limits, approaches, fine.load.size)
         return solution, outcomes[-1] + coarseness
 
     def _steppers(self, system: System) -> Callable[[int], Stepper]:

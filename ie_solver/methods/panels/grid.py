@@ -84,6 +84,22 @@ class Grid:
         np.subtract(changed, jumps[..., 1:, None], out=panels)
         matrix[..., -2] = -jumps[..., 0]
 
+    def point_load(self, side: int) -> Array:
+        """The coefficients [panel, mode] of a unit mass at each panel's left (0) or right (1) edge."""
+        ends = 1.0 if side else polynomials.signs_of_modes(self.modes)
+        return polynomials.weights_of_modes(self.modes) * ends / self.widths[:, None]
+
+    def slopes(self) -> Array:
+        """From increments to u′, [panel, mode, mode], with the jump at a panel's right edge in place of its own."""
+        matrices = np.eye(self.modes) / self.widths[:, None, None]
+        matrices[..., -1] = self.point_load(1)
+        return matrices
+
+    @cached_property
+    def slope_places(self) -> Array:
+        """The increments that `slopes` takes, [panel, mode]."""
+        return np.column_stack([self.places[:, :-1], self.jumps[1:]])
+
     def points(self, places: Array) -> Array:
         """The places on each panel, [panel, place], kept inside it for data that jump at an edge."""
         inset = np.maximum(np.spacing(np.abs(self.edges)), 1e-100 * self.widths.min())

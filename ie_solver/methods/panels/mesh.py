@@ -9,21 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
-from ie_solver.methods.panels.shape import Shape
+from ie_solver.methods.panels.shape import ROUGH, Shape
 from ie_solver.methods.panels.survey import Survey
+from ie_solver.posing import Structure
 from ie_solver.scales import Scales
 
 FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
 LAST_OCTAVE = 190  # Within the tables of the tails.
 FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
-ROUGH = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.
 
 
 class Mesher:
-    def __init__(self, equation: Equation, scales: Scales, survey: Survey, targets: Array | None) -> None:
+    def __init__(self, structure: Structure, scales: Scales, survey: Survey, targets: Array | None) -> None:
+        equation = structure.equation
         self.equation, self.scales, self.survey = equation, scales, survey
+        self.layers = [structure.layer(side) for side in (0, 1)]
         self.targets = np.empty(0) if targets is None else np.unique(targets)
         self.guards = [math.isinf(end) for end in equation.domain]
         # An expected decay length, how many of them fit in a panel, and after how many u no longer matters.
@@ -42,6 +43,7 @@ class Mesher:
     def first(self, span: tuple[float, ...] = ()) -> Array:
         """A mesh that covers the targets, and `span` if one is given."""
         edges = self._octaves(span) if any(self.guards) else self._interval()
+        edges = np.unique(np.concatenate([edges, *(self._within_layer(edges, side) for side in (0, 1))]))
         self.survey.cover((edges[0], edges[-1]))
         if len(self.kinks.points) <= 2 - sum(self.guards) and not len(self.survey.bumps):
             return edges
@@ -59,6 +61,18 @@ class Mesher:
         gaps = np.minimum(np.diff(edges, prepend=-np.inf), np.diff(edges, append=np.inf))
         near = np.abs(edges[:, None] - wanted).min(axis=1, initial=np.inf) < 0.3 * gaps
         return np.union1d(edges[~near | (edges <= low) | (edges >= high)], wanted)
+
+    def _within_layer(self, edges: Array, side: int) -> Array:
+        """Cuts for a diffusion's layer at an end. Unresolved, it would spoil the solution unseen."""
+        end, layer = edges[-side], self.layers[side]
+        width = edges[1 - 3 * side] - end
+        if not abs(width) > 4 * layer:
+            return np.empty(0)
+        # Beyond a few dozen widths the layer has died away.
+        distances = layer * np.array([3.0, 8, 18, 40])
+        distances = np.append(distances, 40 * layer * 32.0 ** np.arange(1, math.log(abs(width) / (40 * layer), 32)))
+        distances = distances[(distances < 0.7 * abs(width)) & (distances > 64 * EPSILON * abs(end))]
+        return end + math.copysign(1, width) * distances
 
     def _interval(self) -> Array:
         low, high = self.equation.domain

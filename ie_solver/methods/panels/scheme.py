@@ -11,6 +11,7 @@ from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.methods.panels import sampled
+from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.shape import shape_of
@@ -53,8 +54,8 @@ class Scheme(ABC):
         other.equation = equation
         return other
 
-    def system(self, grid: Grid, constraints: Array) -> System:
-        self.constraints = int(constraints.min())
+    def system(self, grid: Grid, coupling: Coupling) -> System:
+        self.constraints, self._diffuses = int(coupling.constraints.min()), coupling.diffusing.any()
         count = self.equation.components
         rows = self.forcing(grid) if callable(self.equation.forcing) else None
         load = np.zeros(
@@ -65,7 +66,7 @@ class Scheme(ABC):
         else:
             load[:, :-2] = rows.reshape(count, -1)
         parts = [part for term in self.equation.terms for part in self._parts(term, term.matrix(count), grid)]
-        shape = partial(shape_of, constraints=constraints, interpolated=self.interpolates)
+        shape = partial(shape_of, constraints=coupling.constraints, interpolated=self.interpolates)
         return System(grid, shape, parts, load, 2 * EPSILON + self.survey.uncertainty)
 
     def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
@@ -89,9 +90,22 @@ class Scheme(ABC):
         blocks = self.multiplication(term, grid)
         if term.order == 0:
             return blocks
+        if term.order == 2 and self._diffuses:
+            return self._diffusion(blocks, grid)
         slopes = np.eye(grid.modes) if term.order == 1 else polynomials.differentiation(grid.modes)
         is_slope = np.arange(grid.modes) < grid.modes - 1
         return blocks @ (slopes * is_slope) / grid.widths[:, None, None] ** term.order
+
+    def _diffusion(self, coefficient: Array, grid: Grid) -> Array:
+        """u″ of a u that may jump, by local discontinuous Galerkin: u′ takes u from the right, and u″ takes u′ from the left."""
+        slopes, load = grid.slopes(), grid.point_load(0)[1:, :, None]
+        own = polynomials.differentiation(grid.modes) / grid.widths[:, None, None]
+        own[1:] += load * polynomials.signs_of_modes(grid.modes)
+        matrix = np.zeros((grid.length - 2, grid.length), coefficient.dtype)
+        rows, columns = grid.places[:, :, None], grid.slope_places[:, None]
+        matrix[rows, columns] = coefficient @ own @ slopes
+        matrix[rows[1:], columns[:-1]] = -coefficient[1:] @ load @ slopes[:-1].sum(axis=1, keepdims=True)
+        return matrix
 
     def _jump(self, term: Term, tail: Integrals, grid: Grid, upward: bool) -> Array:
         """The tail form: E u(x + Y) − u(x) = ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x."""

@@ -9,6 +9,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 
+ROUGH = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.
 LAYER = 0.15  # Coefficients that fall more slowly than for this power show a thin layer.
 MAX_GRADING = 40
 WIDEST = 32.0  # The largest ratio of a graded panel's two distances from the singularity.

@@ -26,6 +26,7 @@ class PanelSolution:
     u: Array
     responses: Array
     causes: Array
+    rough: Array  # The panels at an end of the domain on which u may have a singularity or a thin layer.
     limits: list[Array]
     approaches: dict[int, Approach]
     unknowns: int
@@ -76,12 +77,18 @@ class PanelSolution:
     def _shares_at(self, points: Array) -> tuple[Array, Array]:
         low, high = self.span
         panel, place = polynomials.locate(self.grid.edges, points.clip(low, high))
-        modes, by_panel = polynomials.basis(place, self.grid.modes), self.grid.by_panel(self.responses)
-        responses = np.empty((*self.responses.shape[:2], len(points)))
+        # Near an edge the top two modes vanish almost together, so look a quarter of a wave further in too.
+        angles = 2 * np.arcsin(np.sqrt(place))
+        turn = np.minimum(np.minimum(angles, np.pi - angles), np.pi / 2 / self.grid.modes)
+        modes = polynomials.basis(np.array([place, (1 - np.cos(angles + np.copysign(turn, 0.5 - place))) / 2]), self.grid.modes)
+        by_panel, responses = self.grid.by_panel(self.responses), np.empty((*self.responses.shape[:2], len(points)))
         for index in set(panel.tolist()):
-            here = panel == index
-            responses[..., here] = np.abs(by_panel[:, :, index] @ modes[here].T)
-        values = (self.grid.by_panel(self.u)[:, panel] * modes).sum(-1)
+            here, coefficients = np.flatnonzero(panel == index), by_panel[:, :, index]
+            first, second = (np.abs(coefficients @ places[here].T) for places in modes)
+            if self.rough[index]:  # The error need not shrink as the edge comes near, as a polynomial's does.
+                second = np.abs(coefficients).sum(-1, keepdims=True) / 4 * (turn[here] > 0)
+            responses[..., here] = np.maximum(first, second)
+        values = (self.grid.by_panel(self.u)[:, panel] * modes[0]).sum(-1)
         shares = self._by_cause(responses, self.sizes[:, panel])
         for side, approach in self.approaches.items():
             beyond = points > high if side else points < low
