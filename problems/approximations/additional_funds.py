@@ -9,7 +9,7 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.approximations.closed_forms import constant_claims, exponential_claims, offer_exact
-from problems.approximations.inputs import constant_value, exponential_mean, margin
+from problems.approximations.inputs import constant_value, exponential_mean
 from problems.distributions.transforms import ROUNDING, recognised, transform
 from problems.quantities.exponents import Estimate, Unmet, adjustment_coefficient, require_uncertain_ruin
 
@@ -27,7 +27,7 @@ def _closed_form(model: Any, at: Array, discount: float = 0.0) -> Estimate:
     claim, fund = constant_value(model.claim_size), constant_value(model.fund_size)
     if claim is not None and fund is not None and not discount:
         require_uncertain_ruin(model)
-        theta = margin(Estimate(model.premium_rate), Estimate(model.claim_intensity * (claim - fund)))
+        theta = model.premium_rate / (model.claim_intensity * (claim - fund)) - 1
         return constant_claims(model, at, claim - fund, theta)
     form = recognised(model.claim_size).phase_form()
     if form is None or len(form[0]) > MAX_PHASES:
@@ -59,7 +59,7 @@ def _phase_type_claims(model: Any, at: Array, discount: float, initial: Array, r
 
 
 def _ladder_roots(gain: Gain, initial: Array, rates: Array, slowest: float) -> Array:
-    """Rough roots but the slowest: the eigenvalues of −(S + s·β), with β the law of the phase at a new low."""
+    """Rough roots, but for the slowest: the eigenvalues of −(S + sβ), with β the phase at a new low."""
     exits, ladder = -rates.sum(axis=1), initial * gain(slowest)[0]
     for _ in range(LADDER_STEPS):
         roots, modes = np.linalg.eig(-rates - np.outer(exits, ladder))

@@ -31,14 +31,15 @@ def exponential_claims(model: Any, at: Array, discount: float = 0.0) -> Estimate
     return propagate(lambda rate: (1 - mean * rate) * np.exp(-rate * at), rate=exponent)
 
 
-def constant_claims(model: Any, at: Array, size: float, theta: Estimate) -> Estimate:
+def constant_claims(model: Any, at: Array, size: float, theta: float) -> Estimate:
     """Bublik (2014), equation 1.57. Far out it equals its limit C·exp(−Ru) to rounding."""
     rate, error = (size * part for part in adjustment_coefficient(model))
     claims = at / size
-    values = theta.value / (np.expm1(rate) - theta.value) * np.exp(-rate * claims)
+    implied = rate / 2 * special.hyp1f1(1, 3, rate)  # The loading of this root, so that its error cancels.
+    values = implied / (np.expm1(rate) - implied) * np.exp(-rate * claims)
     near = claims < min(20 + 14 * rate, MAX_TERMS)  # The next root has faded by exp(−40) at this capital.
-    values[near] = [_finite_sum(count, theta.value, rate) for count in claims[near]]
-    doubt = (1 + claims) * (2 * error + ROUNDING * (1 + rate)) + np.where(near, 0, 4 * error / rate)
+    values[near] = [_finite_sum(count, theta, rate) for count in claims[near]]
+    doubt = (1 + claims) * (2 * error + 4 * ROUNDING * (1 + rate))
     return Estimate(values, doubt * values)
 
 
@@ -59,7 +60,7 @@ def _constant_premium(model: Any, at: Array, discount: float = 0.0) -> Estimate:
         if exponential_mean(model.claim_size):
             return exponential_claims(model, at, discount)
         if (size := constant_value(model.claim_size)) and not discount:
-            return constant_claims(model, at, size, loading(model))
+            return constant_claims(model, at, size, loading(model).value)
     return phase_type_ruin(
         model, at, discount, "phase-type claims, or constant claims with one intensity and no discount"
     )

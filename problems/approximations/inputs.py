@@ -53,7 +53,7 @@ def margin(income: Estimate, outgo: Estimate) -> Estimate:
     return Estimate(ratio - 1, ratio * (income.error / income.value + outgo.error / outgo.value + ROUNDING))
 
 
-def scaled(factor: float, estimate: Estimate) -> Estimate:
+def scaled(factor: Any, estimate: Estimate) -> Estimate:
     return Estimate(factor * estimate.value, factor * estimate.error)
 
 

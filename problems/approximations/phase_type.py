@@ -15,7 +15,7 @@ SAFETY = 8.0
 
 
 def phase_type_ruin(model: Any, at: Array, discount: float, need: str) -> Estimate:
-    """The ruin time's transform, for a generator with constant rates. `need` says what the model must have."""
+    """The ruin time's transform, where the rates are constant. `need` is the reason for a refusal."""
     matrix, readout, claims = _system(model.dynamics, discount, need)
     if not discount:
         require_uncertain_ruin(model)
@@ -39,13 +39,14 @@ def _system(dynamics: Any, discount: float, need: str) -> tuple[Array, Array, Ar
 
     A jump into state k brings unknowns z with E Φₖ(u ∓ X) = α·z and z′ = ±(Sz + sΦₖ).
     """
-    count, drift, blocks = dynamics.count, dynamics.coefficient(1), []
+    count, drift = dynamics.count, dynamics.coefficient(1)
+    blocks: list[tuple[Any, ...]] = []
     local = dynamics.switching - discount * np.eye(count)
     for term in dynamics.jumps:
         falls, weights = isinstance(term.law, Negated), term.matrix(count)
         if (form := recognised(term.law.of if falls else term.law).phase_form()) is None:
             raise Unmet(need)
-        local = local - np.diag(weights.sum(axis=1))
+        local = local - weights
         blocks += [(falls, weights[:, state], state, *form) for state in np.flatnonzero(weights.any(axis=0))]
     size = count + sum(len(block[3]) for block in blocks)
     if size > MAX_UNKNOWNS:

@@ -26,7 +26,7 @@ Evaluate = Callable[..., Estimate]
 class Formula:
     """`evaluate(model, at, **options)` gives values and errors, [at] or [row, at], or raises Unmet.
 
-    It models the options in `takes` and no others. It holds at the points that `holds` marks and `where` describes.
+    It models only the options in `takes`, and only the points that `holds` marks and `where` describes.
     """
 
     name: str

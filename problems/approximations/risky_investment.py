@@ -25,7 +25,7 @@ def exponential_bound(model: Any, at: Array) -> Estimate:
 
 @register(MODEL, NAME, "exact, for exponential claims and no volatility")
 def closed_form(model: Any, at: Array) -> Estimate:
-    """∫ᵤ g/(1 + ∫₀ g), with g = exp(∫₀ˣ 1/p − x)/p in units of claims. For a linear p it is Segerdahl's formula."""
+    """∫ᵤ g/(1 + ∫₀ g), with g = exp(∫₀ˣ 1/p − x)/p in units of claims; Segerdahl's, if p is linear."""
     mean = exponential_mean(model.claim_size)
     if model.volatility or not mean:
         raise Unmet("exponential claims and no volatility")

@@ -1,4 +1,4 @@
-"""What the two chapters of Bublik (2014) share: at a small loading the capital is nearly a Brownian motion."""
+"""What two chapters of Bublik (2014) share: at a small loading the capital is nearly Brownian."""
 
 import math
 from abc import ABC, abstractmethod

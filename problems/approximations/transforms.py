@@ -17,7 +17,7 @@ SUBSTEPS = 3  # The terms exceed their sum by exp(DAMPING/(2·SUBSTEPS)), and th
 AVERAGED = 20
 FIRST_TERMS, MAX_TERMS = 16, 4096
 CHUNK = 32  # Capitals that are inverted at once.
-CIRCLE = 32  # Points on a circle of a quarter of the radius of convergence, which leaves 4^−32.
+CIRCLE = 64  # Points on a circle of half the radius of convergence, which leaves 2^−64.
 
 
 def inverse(transform: Transform, at: Array, time: float, cumulative: bool) -> Estimate:
@@ -50,13 +50,13 @@ def _inverse(transform: Transform, at: Array, time: float, cumulative: bool) -> 
 
 
 def cumulant(transform: Transform, at: Array, radius: Array, order: int) -> Estimate:
-    """The mean (order 1) or variance (order 2) by Cauchy's integral. `radius` is that of convergence about 0."""
+    """The mean (order 1) or variance (order 2) by Cauchy's integral, given a radius of convergence."""
     turns = np.exp(2j * math.pi * np.arange(CIRCLE) / CIRCLE)[:, None, None]
-    values = transform(turns * radius / 4, at)
+    values = transform(turns * radius / 2, at)
     mass, first, second = np.fft.fft(values, axis=0)[:3].real / CIRCLE
     doubt = 16 * EPSILON * np.abs(values).max(axis=0) / np.abs(mass)
     first, second = first / mass, second / mass
     if order == 1:
-        return Estimate(-first * 4 / radius, doubt * (1 + np.abs(first)) * 4 / radius)
+        return Estimate(-first * 2 / radius, doubt * (1 + np.abs(first)) * 2 / radius)
     error = 2 * doubt * ((1 + np.abs(first)) ** 2 + np.abs(second))
-    return Estimate((2 * second - first**2) * (4 / radius) ** 2, error * (4 / radius) ** 2)
+    return Estimate((2 * second - first**2) * (2 / radius) ** 2, error * (2 / radius) ** 2)

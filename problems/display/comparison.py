@@ -1,6 +1,7 @@
 """A comparison with the approximations, as a table, CSV, JSON or a plot."""
 
 import math
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def _point_tables(study: Comparison) -> list[str]:
     columns += [(name, _values(*(part[0] for part in study.values(name)))) for name in names]
     gaps = [(label, [*points, "largest"])]
     for name in names:
-        cells = [_gap(*pair, "+") for pair in zip(*(part[0] for part in study.gaps(name)), strict=True)]
+        cells = [_gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T]
         gaps.append((name, [*cells, _gap(*study.largest(name))]))
     states = "" if solution.by_state is None else "; the largest is over the states too"
     return [_block(solution.title, columns), _block(f"Relative error{states}", gaps)][: 1 + bool(names)]
@@ -68,7 +69,7 @@ def _variation_tables(study: Variation) -> list[str]:
         (name, ["-" if math.isnan(order) else f"{order:.2f}" for order in found[1:]])
         for name, found in study.orders.items()
     ]
-    steps = [f"{before} to {after}" for before, after in zip(keys[:-1], keys[1:], strict=True)]
+    steps = [f"{before} to {after}" for before, after in pairwise(keys)]
     over = f"the {first.at_name}s" + ("" if first.by_state is None else " and states")
     title = f"{first.title}\nLargest relative error over {over}"
     blocks = [_block(title, [(study.key, keys), (first.at_name or "at", ranges), *errors])]
@@ -155,13 +156,14 @@ def _plot_points(study: Comparison) -> Any:
         solution,
         "solution",
         color="black",
-        linewidth=2.5,
+        linewidth=4,
+        alpha=0.6,
         marker=None if len(solution.at) > 1 else "o",
     )
     known = solution.value[np.isfinite(solution.value) & (solution.error <= np.abs(solution.value))]
     choose_scales(curves, solution.at, known)
     for index, (name, result) in enumerate(study.approximations.items()):
-        draw_result(curves, result, name, **_style(index, len(result.at)))
+        draw_result(curves, result, name, zorder=3, **_style(index, len(result.at)))
         gaps, doubts = (part[0] for part in study.gaps(name))
         _draw_errors(errors, solution.at, gaps, doubts, **_style(index, len(result.at)))
     if curves.get_yscale() == "log":  # An approximation that is far too small must not flatten the rest.

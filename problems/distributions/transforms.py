@@ -1,9 +1,9 @@
-"""E exp(rY) − 1 and its derivative for any law: by formula where there is one, and else from the tail's table."""
+"""E exp(rY) − 1 and its derivative for any law: by a formula, or else from the tail's table."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ NODES = 24  # Exact for a table's piece times y, with degrees to spare for the e
 WIDE = 8.0  # Over a piece where the exponent changes by more, the exponential is integrated exactly.
 FADED = -80.0  # exp of this is lost beside the start of the integral.
 TRUSTED = 1e-135  # A table is used down to this probability, and its tail is continued from there.
+LOST = 1e-3  # A transform below this is known too roughly from its excess over 1.
 FAR_OCTAVES = 100  # This far past the bulk only the leading term of a log-density is left.
 
 
@@ -72,7 +73,7 @@ def transform(law: Law) -> Transform:
     if isinstance(law, Negated):
         return -transform(law.of)
     if isinstance(law, Difference):
-        return _product(transform(law.first), -transform(law.second))
+        return _difference(law)
     if isinstance(law, Mixture):
         return _sum([(weight, transform(part)) for weight, part in law.parts])
     if isinstance(law, Exponential | Gamma):
@@ -80,6 +81,10 @@ def transform(law: Law) -> Transform:
     if isinstance(law, PhaseType):
         initial, rates = law.phase_form()
         return Transform(partial(_phase_type, initial, rates), float(-np.linalg.eigvals(rates).real.max()))
+    return _unnamed(law)
+
+
+def _unnamed(law: Law) -> Transform:
     if law.is_discrete and max(_top(law, 1), _top(law, -1)) < math.inf:
         return Transform(partial(_atoms, *law.atoms))
     sides = [(1.0, _side(law, 1, law.upper))] if law.upper else []
@@ -112,7 +117,12 @@ def _rounded(r: Any, excess: Any, slope: Any, condition: float = 1.0) -> Values:
 
 def _gamma(shape: float, scale: float, r: Any) -> Values:
     power, rest = -shape * special.log1p(-r * scale), 1 - r * scale
-    return _rounded(r, special.expm1(power), shape * scale * np.exp(power) / rest, (2 + shape) / abs(rest))
+    return _rounded(
+        r,
+        special.expm1(power),
+        shape * scale * np.exp(power) / rest,
+        2 + abs(power) + (1 + shape) / abs(rest),
+    )
 
 
 def _atoms(values: Array, masses: Array, r: Any) -> Values:
@@ -144,13 +154,13 @@ def _sum(parts: Sequence[tuple[float, Transform]]) -> Transform:
     return Transform(evaluate, *map(min, zip(*limits, strict=True)))
 
 
-def _product(first: Transform, second: Transform) -> Transform:
-    """The transform of a sum of independent variables."""
+def _difference(law: Difference) -> Transform:
+    first, second, whole = transform(law.first), -transform(law.second), cache(lambda: _unnamed(law))
 
     def evaluate(r: Any) -> Values:
         one, two = first(r), second(r)
         sizes = abs(1 + one.excess), abs(1 + two.excess)
-        return Values(
+        found = Values(
             one.excess * (1 + two.excess) + two.excess,
             one.slope * (1 + two.excess) + two.slope * (1 + one.excess),
             one.error * sizes[1] + two.error * (sizes[0] + 1),
@@ -158,7 +168,13 @@ def _product(first: Transform, second: Transform) -> Transform:
             + (abs(one.slope) * two.error + abs(two.slope) * one.error),
         )
 
-    return Transform(evaluate, min(first.abscissa, second.abscissa), min(first.left, second.left))
+        if min(sizes) > LOST or not -second.left < r.real < first.abscissa:
+            return found
+        # A huge factor times a tiny one, whose digits are lost. The tails of the difference have them.
+        other = whole()(r)
+        return other if np.isfinite(other.excess) and not found.error <= other.error else found
+
+    return Transform(evaluate, first.abscissa, second.left)
 
 
 def _side(law: Law, sign: int, tail: Tail) -> Transform:
@@ -182,7 +198,12 @@ def _side(law: Law, sign: int, tail: Tail) -> Transform:
         count = min(pieces, int(np.count_nonzero(r.real * edges > FADED)))
         weights, places = _weights(r, edges[: count + 1], len(nodes)), points[:count]
         terms = weights * heights[:count]
-        doubts = 2 * ROUNDING * np.abs(terms) * (1 + abs(r) * places)
+        peaks = edges[1 : count + 1] if r.real > 0 else edges[:count]
+        doubts = (
+            ROUNDING
+            * np.abs(terms)
+            * (2 + abs(r) * peaks + np.minimum(abs(r) * places[:, -1], WIDE))[:, None]
+        )
         doubts += np.abs(weights) * misfit[:count, None]
         sums = np.array([terms.sum(), (terms * places).sum(), doubts.sum(), (doubts * places).sum()])
         plain, weighted, doubt, weighted_doubt = sums + beyond(r) if beyond else sums
@@ -202,7 +223,8 @@ def _weights(r: Any, edges: Array, count: int) -> Array:
         sign = 1 if r.real > 0 else -1
         half = sign * r * widths[wide] / 2
         moments = np.sqrt(np.pi / 2 / half) * special.ive(orders + 0.5, half) * np.exp(half.real - half)
-        by_parts = (1 - polynomials.signs_of_modes(count) * np.exp(-2 * half)) / (2 * half)
+        bend, far = orders * (orders + 1) / (2 * half), polynomials.signs_of_modes(count) * np.exp(-2 * half)
+        by_parts = (1 - bend - far * (1 + bend)) / (2 * half)  # Where scipy's Bessel function gives up.
         moments = np.where(np.abs(half) < 1e8, moments, by_parts) * float(sign) ** orders
         modes = polynomials.basis(nodes, count) * polynomials.weights_of_modes(count)
         weights[wide] = np.exp(r * (edges[1:] if sign > 0 else edges[:-1])[wide, None]) * (moments @ modes.T)
@@ -233,7 +255,7 @@ class _Beyond:
             doubt = np.abs(fitted - self._integrals(r.real, max(decay, self.hazard), 0.0)) + 1e-8 * fitted
             return start * np.append(fitted, doubt)
         ceiling = np.exp(r.real * (self.top - self.end)) / r.real * np.array([1, self.top])
-        return np.append([0, 0], start * np.minimum(4 * fitted, ceiling))
+        return start * np.append(np.where(fitted < ceiling, fitted, 0.0), np.minimum(4 * fitted, ceiling))
 
     def _integrals(self, r: float, decay: float, power: float | None = None) -> Array:
         power = (self.hazard - decay) * self.end if power is None else power
@@ -257,8 +279,17 @@ def _top(law: Law, sign: int) -> float:
         return max(_top(part, sign) for _, part in law.parts)
     if (source := _source(law)) is not None:
         return float(sign * source.support()[sign > 0])
+    if isinstance(law, Difference):
+        larger, smaller = (law.first, law.second)[::sign]
+        return _top(larger, 1) - _bottom(smaller)
     last = float((sign * np.append(law.atoms[0], law.kinks)).max(initial=0))
     return last if law.is_discrete or _tail_of(law, sign)(np.array([last]))[0] == 0 else math.inf
+
+
+def _bottom(size: Law) -> float:
+    """The last atom or kink that a size is never below."""
+    breaks = np.append(size.atoms[0], size.kinks)
+    return float(breaks[size.upper_tail(np.nextafter(breaks, 0)) >= 1].max(initial=0))
 
 
 def _decay(law: Law, sign: int, tail: Tail) -> float:
@@ -283,7 +314,9 @@ def _extrapolated_hazard(function: Callable[[Array], Array], tail: Tail) -> floa
     """Aitken's limit of the hazard over the table's last three octaves."""
     heights = tail.table.coefficients.sum(axis=1)
     trusted = max(TRUSTED, 1e10 * heights[-1]) if tail.table.coefficients.shape[1] == 1 else TRUSTED
-    sizes = tail.table.edges[max(1, np.count_nonzero(heights > trusted))] / np.array([8.0, 4.0, 2.0, 1.0])
+    sizes = tail.table.edges[max(1, int(np.count_nonzero(heights > trusted)))] / np.array(
+        [8.0, 4.0, 2.0, 1.0]
+    )
     with np.errstate(all="ignore"):
         first, second, last = -np.diff(np.log(function(sizes))) / np.diff(sizes)
         ratio = (last - second) / (second - first)

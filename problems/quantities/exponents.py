@@ -91,7 +91,7 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> Estimate:
 
 
 def _sign_of_growth(rates: Array, sums: Array) -> float:
-    """A number with the sign of the largest eigenvalue of the matrix with these off-diagonal rates and row sums.
+    """A number with the sign of the largest eigenvalue, from the off-diagonal rates and the row sums.
 
     States are eliminated as by Grassmann, Taksar and Heyman (1985), so fast switching cancels nothing.
     """

@@ -38,7 +38,7 @@ class Shown:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
-    """`approximations` has those that apply, each at the points where it holds. `refused` says why the others do not."""
+    """`approximations` are those that apply, at the points where they hold. `refused` has the others."""
 
     solution: Result
     approximations: dict[str, Result]
@@ -59,7 +59,7 @@ class Comparison(Shown):
         return {name: self.gaps(name)[0][0] for name in self.approximations}
 
     def values(self, name: str) -> tuple[Array, Array]:
-        """An approximation's values and errors [row, at] at all the points: the stationary start, then the states."""
+        """An approximation's values and errors [row, at]: the stationary start, then the states."""
         result = self.approximations[name]
         values, errors = np.full((2, *_rows(self.solution)[0].shape), np.nan)
         held = np.isin(self.solution.at, result.at) if len(result.at) else slice(None)
@@ -67,7 +67,7 @@ class Comparison(Shown):
         return values, errors
 
     def gaps(self, name: str) -> tuple[Array, Array]:
-        """The relative errors [row, at], and how far they are in doubt. NaN where the solution has no digit."""
+        """The relative errors [row, at], and their doubts. NaN where the solution has no digit."""
         (exact, exact_errors), (values, errors) = _rows(self.solution), self.values(name)
         with np.errstate(all="ignore"):
             gaps = np.where(2 * exact_errors < np.abs(exact), values / exact - 1, np.nan)
@@ -111,8 +111,13 @@ class Variation(Shown):
 
     @property
     def refused(self) -> dict[str, str]:
-        """Why an approximation does not apply, at the last value where it does not."""
-        return {name: reason for each in self.comparisons for name, reason in each.refused.items()}
+        """Why an approximation does not apply. If it does at some values, the last of the others is named."""
+        used = self.largest()
+        return {
+            name: f"at {self.key} {value:g} {reason}" if name in used else reason
+            for value, each in zip(self.values, self.comparisons, strict=True)
+            for name, reason in each.refused.items()
+        }
 
     @property
     def errors(self) -> dict[str, Array]:
@@ -121,7 +126,7 @@ class Variation(Shown):
 
     @property
     def orders(self) -> dict[str, Array]:
-        """The power of the key at which the error changes from the value before; NaN where that cannot be seen."""
+        """The error's slope in the key from the value before, in logarithms; NaN where it is not seen."""
         with np.errstate(all="ignore"):
             steps = np.diff(np.log(np.abs(self.values)))
             slopes = {
@@ -165,7 +170,11 @@ def compare(
         _compare(each, quantity, _own_range(each, quantity, options) if at is None else at, accuracy, options)
         for each in models
     )
-    remarks = ("The loading is set by scaling premium_intensity.",) * (key not in model.key_names())
+    remarks: tuple[str, ...] = ("The loading is set by scaling premium_intensity.",) * (
+        key not in model.key_names()
+    )
+    if key == "loading" and (options.get("horizon") or options.get("discount")):
+        remarks += ("The horizon or discount is held fixed, while the limits need times like 1/loading².",)
     return Variation(key, values, comparisons, remarks)
 
 
@@ -222,7 +231,7 @@ def _varied(model: Model, key: str, value: float) -> Model:
 
 
 def _own_range(model: Model, quantity: str, options: dict[str, Any]) -> Array | None:
-    """Capitals over which the probability falls by the same factor in every model. Round ones would blur the orders."""
+    """Capitals over which the probability falls by a fixed factor. Round ones would blur the orders."""
     if model.quantity(quantity).points is not CAPITALS:
         return None
     if quantity not in ("ruin", "ruin-time-transform"):
