@@ -22,19 +22,27 @@ def simulate(
     plot: Plot = None,
 ) -> int:
     """Estimate a quantity by Monte Carlo, with its standard error."""
-    from problems.display.simulation import plot_simulation
+    from problems.display.simulation import plot_simulation, simulation_table
+    from problems.errors import InputError
+    from problems.models import RuinModel
 
     model, options = arguments.read_question(words, plot)
+    if not isinstance(model, RuinModel):
+        raise InputError(f"{model.name} is not a model of ruin, and cannot be simulated.")
     points = arguments.read_points(at)
-    result = model.simulate(  # type: ignore[attr-defined]
+    result = model.simulate(
         quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options
     )
-    arguments.show_result(result, output)
+    if output is Format.table:
+        print(simulation_table(result), flush=True)
+        arguments.tell(*(f"Note: {note}" for note in result.notes))
+    else:
+        arguments.show_result(result, output)
     if result.jumps:
         arguments.tell(
             f"{result.paths:,} paths from each start, with seed {result.seed} "
             f"({result.jumps:,} jumps, {result.seconds:.1f} s)."
         )
     if plot is not None:  # After the numbers, which may have taken long.
-        plot_simulation(model, result, plot)  # type: ignore[arg-type]
+        plot_simulation(model, result, plot)
     return 0 if result.converged else NOT_CONVERGED

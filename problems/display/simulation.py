@@ -1,4 +1,4 @@
-"""A simulation beside the solver's curve, and a few of its paths."""
+"""A simulation as a table, and as a plot beside the solver's curve with a few of its paths."""
 
 import math
 import warnings
@@ -10,15 +10,40 @@ import numpy as np
 from ie_solver import ConvergenceWarning
 from ie_solver.arrays import Array
 from problems.display.plots import LEGEND_STATES, choose_scales, new_figure, saved
+from problems.display.tables import MAX_STATE_COLUMNS, aligned, rounded_up
 from problems.errors import InputError
 from problems.models import RuinModel
 from problems.result import Result
 from problems.simulation import Simulated, sample_paths
 
 CURVE_POINTS, CURVE_TOL = 101, 1e-3  # The eye sees no more.
+FIXED_PLACES = 5  # Beyond them an exponent is easier to read.
 ERRORS = 2
 PATHS = 6
+EXPLODED = 20  # Times the start: the height of the plot where the capital can explode.
 SHOWN_CLAIMS, MAX_CLAIMS = 50, 1e6  # The length of a sample path: without a horizon, and at most.
+
+
+def simulation_table(result: Simulated) -> str:
+    """Each value with its standard error. An estimate keeps the digits that its error is stated in."""
+    rows = _rows(result, MAX_STATE_COLUMNS)
+    names = [f"{result.quantity} ± {result.error_name}", *(f"state {row}" for row in range(1, len(rows)))]
+    columns = [[f"{point:.12g}" for point in result.at], *(list(map(_with_error, *row)) for row in rows)]
+    lines = [result.title]
+    if result.by_state is not None and len(result.by_state) > MAX_STATE_COLUMNS:
+        lines.append(f"The first {MAX_STATE_COLUMNS} states; CSV and JSON have all {len(result.by_state)}.")
+    return "\n".join([*lines, aligned(["capital", *names], list(zip(*columns, strict=True)))])
+
+
+def _with_error(value: float, error: float) -> str:
+    if not 0 < error < math.inf:
+        return "?" if error else f"{value:.12g}"
+    if value == 0:
+        return f"<{rounded_up(error)}"
+    places = 1 - math.floor(math.log10(error))
+    if 0 <= places <= FIXED_PLACES:
+        return f"{value:.{places}f} ± {error:.{places}f}"
+    return f"{value:.{max(places + math.floor(math.log10(value)), 0)}e} ± {error:.1e}"
 
 
 def plot_simulation(model: RuinModel, result: Simulated, path: str | Path | None = None) -> Any:
@@ -40,11 +65,11 @@ def _solved(model: RuinModel, result: Simulated) -> Result | None:
         return None
 
 
-def _rows(result: Result) -> list[tuple[Array, Array]]:
+def _rows(result: Result, states: int = LEGEND_STATES) -> list[tuple[Array, Array]]:
     """Values and errors: for the model's own start, and then for the first states."""
     rows = [(result.value, result.error)]
     if result.by_state is not None and result.state_errors is not None:
-        rows += zip(result.by_state[:LEGEND_STATES], result.state_errors, strict=False)
+        rows += zip(result.by_state[:states], result.state_errors, strict=False)
     return rows
 
 
@@ -60,17 +85,19 @@ def _draw_estimates(axes: Any, result: Simulated, solved: Result | None) -> None
         is_bound = (values == 0) & (errors > 0)
         shown = np.isfinite(values) & ~is_bound
         label = f"state {row}" if row else f"simulation ± {ERRORS} standard errors"
-        bars = result.at[shown], values[shown], ERRORS * errors[shown]
+        # A bar that reached 0 would vanish on a logarithmic scale.
+        lengths = np.array([np.minimum(ERRORS * errors, 0.999 * values), ERRORS * errors])
+        bars = result.at[shown], values[shown], lengths[:, shown]
         axes.errorbar(*bars, fmt="o", markersize=3.5, capsize=2, label=label, **style)
         if is_bound.any():
-            label = None if row else "no ruin seen: upper bound"
-            axes.plot(result.at[is_bound], errors[is_bound], "v", fillstyle="none", label=label, **style)
+            meaning = None if row else "no ruin seen: upper bound"
+            axes.plot(result.at[is_bound], errors[is_bound], "v", fillstyle="none", label=meaning, **style)
     heights = np.where(result.value == 0, result.error, result.value)
     choose_scales(axes, result.at, heights)
     if axes.get_yscale() == "log":  # The curve may fall far below all that a simulation can see.
         axes.set_ylim(heights[heights > 0].min() / 10, 2 * max(np.nanmax(values) for values, _ in rows))
     if np.isinf(result.value).any():
-        axes.text(0.5, 0.5, "infinite", transform=axes.transAxes, ha="center")
+        axes.text(0.5, 0.7, "The value is infinite.", transform=axes.transAxes, ha="center")
     axes.set(xlabel=result.at_name, ylabel=result.quantity)
     axes.legend()
 
@@ -88,10 +115,9 @@ def _draw_paths(axes: Any, model: RuinModel, result: Simulated) -> None:
     axes.axhline(0, color="black", linewidth=0.8)
     # One path that explodes, or one huge deficit, must not flatten the others.
     unit = capital + model.dynamics.length
-    top = min(
-        2 * np.median([capitals.max() for _, capitals in paths]) + unit,
-        1e3 * unit if model.regime.growth <= 1.01 else 20 * unit,
-    )
+    top = 2 * np.median([capitals.max() for _, capitals in paths]) + unit
+    if model.regime.growth > 1.01:
+        top = min(top, EXPLODED * unit)
     low, high = axes.get_ylim()
     high = min(high, top)
     axes.set_ylim(max(low, -high / 2, min(capitals.min() for _, capitals in paths) - high / 20), high)

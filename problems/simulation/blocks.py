@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -67,13 +67,16 @@ class Simulator:
         earlier = np.append(0.0, np.cumsum(law, dtype=float))
         return Job(self.events, self.motion, plan, aim, capitals, earlier[:-1] / earlier[-1])
 
+    def with_step(self, step: float) -> "Simulator":
+        return replace(self, motion=self.motion._replace(step=step))
+
     def stream(self, *key: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=key)
 
     def run(
         self, plan: Plan, aim: Aim, capitals: Array, laws: Array, paths: int, key: int, advance: Advance
     ) -> tuple[Array, int]:
-        """The tallies of `paths` paths from each starting law and capital, [law, row, capital, power], and the jumps drawn.
+        """The tallies, [law, row, capital, power], of `paths` paths from each start; and the jumps made.
 
         Runs with different keys are independent. The amounts given to `advance` add up to 1.
         """

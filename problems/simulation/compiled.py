@@ -1,7 +1,7 @@
 """The numba kernels that walk paths.
 
-A path carries the capital from the lowest start that is not yet ruined, and its derivative by the start, `lever`.
-Where the capital is affine in its start, those two give the capital from every higher start.
+A path carries the capital from the lowest start that is not yet ruined, and `lever`, its derivative by the
+start. Where the capital is affine in its start, those two give the capital from every higher start.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from ie_solver.tables.compiled import kernel
+from problems.simulation.events import NO_JUMP
 from problems.simulation.layout import (
     BEFORE,
     CAPITAL,
@@ -19,14 +20,15 @@ from problems.simulation.layout import (
     END,
     JUMPS,
     LEFT,
+    LEVEL,
     LEVER,
     LOST,
     LOWEST,
+    PATIENCE,
     STAGE,
     STOPPED,
     TIME,
     TIRED,
-    WORK,
 )
 
 TIE = 1e-9  # Of a jump. Sums of sizes such as 0.1 round, and a capital of exactly 0 is not ruin.
@@ -50,6 +52,8 @@ def flow(capital: float, time: float, constant: float, linear: float, square: fl
             return capital + constant * time
         exponent = min(linear * time, MAX_EXPONENT)
         return capital + (capital + constant / linear) * math.expm1(exponent)
+    if capital == math.inf:
+        return capital
     gap = linear * linear / 4 - constant * square
     angle, cosine, sine = math.sqrt(abs(gap)) * time, 1.0, time
     if gap < 0:
@@ -80,7 +84,7 @@ def follow(capital: float, time: float, table: Any, row: int) -> float:
 
 @kernel
 def hitting_share(start: float, finish: float, variance: float, normal: float, uniform: float) -> float:
-    """The share of its span after which a Brownian bridge from `start` to ±`finish` first meets 0, given that it does.
+    """When a Brownian bridge from `start` to ±`finish` first meets 0, if it does, as a share of its span.
 
     The odds of the share are inverse Gaussian, drawn as by Michael, Schucany and Haas (1976).
     """
@@ -92,93 +96,153 @@ def hitting_share(start: float, finish: float, variance: float, normal: float, u
 
 
 @kernel
-def _count(tally: Array, row: int, column: int, weight: float, value: float) -> None:
+def _move(
+    random: Any, capital: float, span: float, drift: Any, variance: float, volatility: float
+) -> tuple[float, float]:
+    """The capital after the span, and the asset's random factor.
+
+    Strang's splitting takes half the drift, then the noise, and then the other half.
+    """
+    if not (variance or volatility):
+        return flow(capital, span, drift[0], drift[1], drift[2]), 1.0
+    capital = flow(capital, span / 2, drift[0], drift[1], drift[2])
+    capital, factor = _shake(random, capital, span, variance, volatility)
+    return flow(capital, span / 2, drift[0], drift[1], drift[2]), factor
+
+
+@kernel
+def _move_by_table(
+    random: Any, capital: float, span: float, table: Any, row: int, volatility: float, is_stepped: bool
+) -> float:
+    if is_stepped:
+        span, capital = span / 2, follow(capital, span / 2, table, row)
+        cell = find(table.edges, capital, np.int64(0), len(table.edges) - 1)
+        capital = _shake(random, capital, 2 * span, table.variances[row, cell], volatility)[0]
+    return follow(capital, span, table, row)
+
+
+@kernel
+def _shake(
+    random: Any, capital: float, span: float, variance: float, volatility: float
+) -> tuple[float, float]:
+    """The capital after the noise of a span, and the factor of geometric Brownian motion in it."""
+    factor = 1.0
+    if volatility:
+        spread = volatility * math.sqrt(span)
+        factor = math.exp(spread * (random.standard_normal() - spread / 2))
+    noise = math.sqrt(variance * span * factor) * random.standard_normal() if variance else 0.0
+    return capital * factor + noise, factor
+
+
+@kernel
+def _add(tally: Array, row: int, column: int, weight: float, value: float) -> None:
     for power in range(tally.shape[2]):
         tally[row, column, power] += weight
         weight *= value
 
 
 @kernel
+def _measure(aim: Any, time: float, deficit: float) -> float:
+    return (deficit if aim.measure == DEFICIT else time) / aim.unit
+
+
+@kernel
+def _drop(
+    plan: Any, capitals: Array, tally: Array, lowest: int, gain: float, weight: float, value: float
+) -> None:
+    """Tally a path that ends unruined. Its weight is 0 if another path carries it on."""
+    exposed = lowest
+    while gain > plan.level and exposed < len(capitals) and capitals[exposed] < gain:
+        exposed += 1
+    tally[STOPPED, lowest, 0] += weight
+    if exposed < len(capitals):
+        tally[LOST, exposed, 0] += 1
+        _add(tally, np.int64(TIRED), exposed, weight, value)
+
+
+@kernel
 def walk(
     random: Any, job: Any, sizes: Array, unused: Array, walker: Array, tally: Array, budget: int
 ) -> None:
-    """Walk on from the state in `walker` until no path is left, a law has no unused sizes, or the budget is spent."""
+    """Walk on from the state in `walker` until the paths, one law's sizes or the budget run out."""
     (waits, first, chances, targets, laws), motion, plan, aim, capitals, start = job
-    drift, variances, volatilities, table, step, ceiling = motion
-    time, end, capital, before, lever = (
-        walker[TIME],
-        walker[END],
-        walker[CAPITAL],
-        walker[BEFORE],
+    drifts, variances, volatilities, table, step, ceiling = motion
+    time, end, capital, before = walker[TIME], walker[END], walker[CAPITAL], walker[BEFORE]
+    component, lowest, stage = np.int64(walker[COMPONENT]), np.int64(walker[LOWEST]), np.int64(walker[STAGE])
+    lever, level, patience, left, jumps = (
         walker[LEVER],
+        walker[LEVEL],
+        walker[PATIENCE],
+        walker[LEFT],
+        walker[JUMPS],
     )
-    component, lowest, stage = int(walker[COMPONENT]), int(walker[LOWEST]), np.int64(walker[STAGE])
-    work, left, jumps = walker[WORK], walker[LEFT], walker[JUMPS]
-    count, is_tabulated = len(capitals), len(table.edges) > 0
-    first_level = max(plan.level, capitals[-1])
-    level, patience = first_level, plan.work
-    for _ in range(stage):
-        level, patience = level * plan.rise, patience * 2
+    count, is_tabulated = np.int64(len(capitals)), len(table.edges) > 0
+    is_classical = len(laws) == 1 and laws[0] == 0 and step == math.inf and not is_tabulated
+    is_classical &= drifts[0, 0] >= 0 and not (
+        drifts[0, 1] or drifts[0, 2] or variances[0] or volatilities[0]
+    )
 
-    while budget > 0:
+    while budget > 0 and (left or lowest < count):
         if lowest == count:
-            if left == 0:
-                break
-            left, time, capital, lever, work = left - 1, 0.0, capitals[0], 1.0, 0.0
-            lowest, stage, level, patience = 0, np.int64(0), first_level, plan.work
-            component = find(start, random.random(), np.int64(0), len(start))
-            end = (
-                min(aim.horizon, random.standard_exponential() / aim.discount)
-                if aim.discount
-                else aim.horizon
+            left, time, capital, lever, lowest, stage = (
+                left - 1,
+                0.0,
+                capitals[0],
+                1.0,
+                np.int64(0),
+                np.int64(0),
             )
-        budget, work = budget - 1, work + 1
+            level, patience, end = max(plan.level, capitals[-1]), plan.work, aim.horizon
+            component = find(start, random.random(), np.int64(0), len(start))
+            if aim.discount:
+                end = min(end, random.standard_exponential() / aim.discount)
+
+        wait = random.standard_exponential() * waits[component]
+        if is_classical:  # The same as below, but much faster, while a claim brings nothing to record.
+            top, index = min(capitals[lowest] + level, ceiling), unused[0] - 1
+            last = index - int(min(index, budget - 1, max(patience - 1, 0)))
+            while index > last:
+                after = capital + drifts[0, 0] * wait + sizes[0, index]
+                if not (0 <= after < top and wait < end - time):
+                    break
+                capital, time, index = after, time + wait, index - 1
+                wait = random.standard_exponential() * waits[0]
+            taken, unused[0] = unused[0] - 1 - index, index + 1
+            budget, patience, jumps = budget - taken, patience - taken, jumps + taken
+        budget, patience = budget - 1, patience - 1
 
         # To the next event, or for a step. A wait has no memory, so one that is cut short is drawn anew.
-        wait = random.standard_exponential() * waits[component]
-        span = min(wait, step, end - time)
-        constant, linear, square = drift[component, 0], drift[component, 1], drift[component, 2]
+        span, growth = min(wait, step, end - time), 1.0
+        drift = drifts[component, 0], drifts[component, 1], drifts[component, 2]
         variance, volatility = variances[component], volatilities[component]
-        growth = math.exp(min(linear * span, MAX_EXPONENT)) if linear and count > 1 else 1.0
-        halves = 2 if variance or volatility or (is_tabulated and step < math.inf) else 1
-        moved = capital
-        for half in range(halves):  # Strang's splitting: half the drift, the noise, and the other half.
-            if half:
-                local, factor = variance, 1.0
-                if is_tabulated:
-                    cell = find(table.edges, moved, np.int64(0), len(table.edges) - 1)
-                    local = table.variances[table.rows[component], cell]
-                if volatility:
-                    spread = volatility * math.sqrt(span)
-                    factor = math.exp(spread * (random.standard_normal() - spread / 2))
-                    moved, growth = moved * factor, growth * factor
-                if local:
-                    moved += math.sqrt(local * span * factor) * random.standard_normal()
-            if is_tabulated:
-                moved = follow(moved, span / halves, table, table.rows[component])
-            else:
-                moved = flow(moved, span / halves, constant, linear, square)
-            moved = min(moved, ceiling)
+        if is_tabulated:
+            moved = _move_by_table(
+                random, capital, span, table, table.rows[component], volatility, step < math.inf
+            )
+        else:
+            moved, growth = _move(random, capital, span, drift, variance, volatility)
+            if drift[1] and count > 1:
+                growth *= math.exp(min(drift[1] * span, MAX_EXPONENT))
 
         # Ruin on the way. Discounted by its growth, the capital is a Brownian bridge.
-        if variance or (moved < 0 and constant < 0):
-            moved, rest = moved / growth, span
-            while moved < 0 or 2 * capital * moved * growth < variance * rest * random.standard_exponential():
+        if variance or (moved < 0 and drift[0] < 0):
+            moved, variance, rest = moved / growth, variance / growth, span
+            while moved < 0 or 2 * capital * moved < variance * rest * random.standard_exponential():
                 normal, uniform = random.standard_normal(), random.random()
-                rest *= 1 - hitting_share(capital, abs(moved), variance * rest / growth, normal, uniform)
+                rest *= 1 - hitting_share(capital, abs(moved), variance * rest, normal, uniform)
                 if aim.deficit < 0:
-                    value = 0.0 if aim.measure == DEFICIT else time + (span - rest)
-                    _count(tally, stage, lowest, 1.0, value / aim.unit)
+                    _add(tally, stage, lowest, 1.0, _measure(aim, time + (span - rest), 0.0))
                 lowest += 1
                 if lowest == count:
                     break
                 capital = lever * (capitals[lowest] - capitals[lowest - 1])
                 moved += capital
             moved = moved * growth if lowest < count else 0.0
-        before = capital = max(moved, 0.0)
+        before = capital = min(max(moved, 0.0), ceiling)
         is_over = span == end - time
         time, lever = time + span, min(lever * growth, MAX_LEVER)
 
+        # The event, and ruin by its jump.
         if span == wait and lowest < count and capital < ceiling:
             event = first[component]
             if first[component + 1] > event + 1:
@@ -186,53 +250,38 @@ def walk(
                 while chances[event] <= uniform:
                     event += 1
             component, law = targets[event], laws[event]
-            if law >= 0:
+            if law != NO_JUMP:
                 unused[law] -= 1
                 budget = budget if unused[law] else 0
                 size, jumps = sizes[law, unused[law]], jumps + 1
                 capital += size
-                while capital < 0 and (capital < TIE * size or capital == -math.inf):
-                    if aim.deficit < 0 or TIE * size - capital > aim.deficit:
-                        _count(
-                            tally,
-                            stage,
-                            lowest,
-                            1.0,
-                            (-capital if aim.measure == DEFICIT else time) / aim.unit,
-                        )
+                while capital < 0 and capital <= TIE * size and lowest < count:
+                    if aim.deficit < 0 or -capital * (1 - TIE) > aim.deficit:
+                        _add(tally, stage, lowest, 1.0, _measure(aim, time, -capital))
                     lowest += 1
-                    if lowest == count:
-                        break
-                    capital += lever * (capitals[lowest] - capitals[lowest - 1])
-                if lowest < count:
-                    capital = max(capital, 0.0)
+                    if lowest < count:
+                        capital += lever * (capitals[lowest] - capitals[lowest - 1])
+                capital = max(capital, 0.0) if lowest < count else capital
 
+        # The end of the path, or of its stage.
         if is_over or lowest == count:
             lowest = count
             continue
         gain = capital - capitals[lowest]
-        if gain > level or work > patience or capital >= ceiling:
+        if gain > level or patience < 0 or capital >= ceiling:
             is_last = stage == plan.stages or capital >= ceiling
             if not is_last and random.random() < 0.5:
-                stage, level, patience = stage + 1, level * plan.rise, patience * 2
-                continue
-            weight, exposed = float(1 << stage), lowest
-            while gain > plan.level and exposed < count and capitals[exposed] < gain:
-                exposed += 1
-            if is_last:
-                _count(tally, STOPPED, lowest, weight, 0.0)
-            if exposed < count:
-                _count(tally, LOST, exposed, 1.0, 0.0)
-                if is_last:
-                    _count(tally, TIRED, exposed, weight, 0.0 if aim.measure == DEFICIT else time / aim.unit)
-            lowest = count
+                stage, level, patience = stage + 1, level * plan.rise, patience + plan.work * (1 << stage)
+            else:
+                _drop(plan, capitals, tally, lowest, gain, float(is_last << stage), _measure(aim, time, 0.0))
+                lowest = count
 
-    walker[TIME], walker[END], walker[CAPITAL], walker[BEFORE], walker[LEVER] = (
-        time,
-        end,
-        capital,
-        before,
-        lever,
-    )
+    walker[TIME], walker[END], walker[CAPITAL], walker[BEFORE] = time, end, capital, before
     walker[COMPONENT], walker[LOWEST], walker[STAGE] = component, lowest, stage
-    walker[WORK], walker[LEFT], walker[JUMPS] = work, left, jumps
+    walker[LEVER], walker[LEVEL], walker[PATIENCE], walker[LEFT], walker[JUMPS] = (
+        lever,
+        level,
+        patience,
+        left,
+        jumps,
+    )

@@ -7,13 +7,16 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.simulation.layout import EXTRA_ROWS, LOST, Aim, Plan
-from problems.simulation.stopping import missed
+from problems.simulation.stopping import ENOUGH_RUINS, missed
 
 CONFIDENCE = 0.95
+ADDED_RUINS = (
+    2  # As by Agresti and Coull (1998): a count that fell short by chance also understates its error.
+)
 
 
 class Estimate(NamedTuple):
-    """Each is an array by capital. `bias` is what stopping may have cost, and `ruins` the number that were seen."""
+    """Arrays by capital. `bias` is what stopping may have cost, and `ruins` the number that were seen."""
 
     value: Array
     error: Array
@@ -22,34 +25,51 @@ class Estimate(NamedTuple):
 
 
 def estimate(tally: Array, aim: Aim, plan: Plan, paths: int) -> Estimate:
+    return _given_ruin(tally, aim) if aim.order else _probability(tally, plan, paths)
+
+
+def _sums(tally: Array, exponent: int) -> Array:
+    """[power, capital], with each ruin's weight to the exponent."""
     stages = tally[:-EXTRA_ROWS]
-    weights, ruins = 2.0 ** np.arange(len(stages))[:, None, None], stages[..., 0].sum(axis=0)
-    sums, squares = (weights * stages).sum(axis=0).T, (weights**2 * stages).sum(axis=0).T
-    lacking = [missed(tally, power) if plan.stages else 0 * ruins for power in (0, aim.order)]
-    if not aim.order:
-        value = sums[0] / paths
-        error = np.sqrt(np.maximum(squares[0] / paths - value**2, 0) / (paths - 1))
+    return (2.0 ** (exponent * np.arange(len(stages)))[:, None, None] * stages).sum(axis=0).T
+
+
+def _probability(tally: Array, plan: Plan, paths: int) -> Estimate:
+    ruins, value, square = _sums(tally, 0)[0], _sums(tally, 1)[0] / paths, _sums(tally, 2)[0] / paths
+    variance = np.maximum(square - value**2, 0) / (paths - 1)
+    is_rare = np.minimum(ruins, paths - ruins) < ENOUGH_RUINS
+    error = np.sqrt(variance + is_rare * ADDED_RUINS / paths**2)
+    followed, bias = np.full(len(ruins), float(paths)), np.zeros(len(ruins))
+    if plan.stages:
         # Under a power tail about as much ruin comes after the first thinning as before it.
-        followed = (paths - tally[LOST, :, 0]) / (2 if plan.rise >= 2 else 1) if plan.stages else paths
-        bound = -np.expm1(math.log(1 - CONFIDENCE) / np.maximum(followed, 1e-9))
-        return Estimate(np.minimum(value, 1), np.where(error > 0, error, bound), lacking[0] / paths, ruins)
+        followed, bias = (paths - tally[LOST, :, 0]) / (2 if plan.rise >= 2 else 1), missed(tally, 0) / paths
+    with np.errstate(divide="ignore"):
+        bound = -np.expm1(math.log(1 - CONFIDENCE) / followed)
+    return Estimate(np.minimum(value, 1), np.where(variance > 0, error, bound), bias, ruins)
+
+
+def _given_ruin(tally: Array, aim: Aim) -> Estimate:
+    ruins, sums, order = _sums(tally, 0)[0], _sums(tally, 1), aim.order
+    is_known, unit = ruins > order, aim.unit**order
     with np.errstate(all="ignore"):
-        value, error = _given_ruin(sums, squares, aim.order)
-        value, error = (
-            part * (ruins / (ruins - 1)) ** power for part, power in ((value, aim.order - 1), (error, 0.5))
-        )
-        bias = np.maximum(lacking[1], lacking[0] * sums[aim.order] / sums[0]) / sums[0]
-    is_known, unit = ruins > aim.order, aim.unit**aim.order
-    value, error = np.where(is_known, value, math.nan), np.where(is_known, error, math.inf)
-    return Estimate(unit * value, unit * error, unit * np.where(is_known, bias, 0.0), ruins)
+        value, error = _statistic(sums, _sums(tally, 2), order)
+        bessel = ruins / (ruins - 1)
+        value, error = unit * value * bessel ** (order - 1), unit * error * np.sqrt(bessel)
+        bias = unit * np.maximum(missed(tally, order), missed(tally, 0) * sums[order] / sums[0]) / sums[0]
+    unknown = math.nan, math.inf, 0.0
+    value, error, bias = (
+        np.where(is_known, *pair) for pair in zip((value, error, bias), unknown, strict=True)
+    )
+    return Estimate(value, error, bias, ruins)
 
 
-def _given_ruin(sums: Array, squares: Array, order: int) -> tuple[Array, Array]:
+def _statistic(sums: Array, squares: Array, order: int) -> tuple[Array, Array]:
     """The mean or the variance, with its error by the delta method. `squares` has each weight twice."""
     mean = sums[1] / sums[0]
 
     def central(power: int) -> Array:
-        return sum(math.comb(power, k) * squares[k] * (-mean) ** (power - k) for k in range(power + 1))
+        terms = [math.comb(power, k) * squares[k] * (-mean) ** (power - k) for k in range(power + 1)]
+        return np.sum(terms, axis=0)
 
     if order == 1:
         return mean, np.sqrt(np.maximum(central(2), 0)) / sums[0]

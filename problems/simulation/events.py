@@ -18,7 +18,7 @@ Draw = Callable[[np.random.Generator, int], Array]
 
 
 class Events(NamedTuple):
-    """Component i waits `waits[i]` on average, and then has one of the events from `first[i]` to `first[i + 1]`.
+    """Component i waits `waits[i]` on average, for one of the events from `first[i]` to `first[i + 1]`.
 
     An event has a cumulative chance, the component that it leads to, and the law of its jump.
     """

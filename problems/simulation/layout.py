@@ -7,8 +7,10 @@ from ie_solver.arrays import Array
 from problems.simulation.events import Events
 from problems.simulation.motion import Motion
 
-# A walker's entries. LOWEST is the lowest start that is not yet ruined, and BEFORE the capital before the last jump.
-TIME, END, CAPITAL, BEFORE, LEVER, COMPONENT, LOWEST, STAGE, WORK, LEFT, JUMPS, WALKER_SIZE = range(12)
+# A walker's entries. LOWEST is the lowest start that is not yet ruined, BEFORE the capital before the last
+# jump, PATIENCE the events and steps that its stage has left, and LEFT the paths that have not begun.
+TIME, END, CAPITAL, BEFORE, LEVER, COMPONENT, LOWEST, STAGE, LEVEL, PATIENCE, LEFT, JUMPS = range(12)
+WALKER_SIZE = JUMPS + 1
 
 # A tally is [row, capital, power]: sums of the powers of what is measured. Row k has the ruins in stage k.
 # The last three rows count a path only at the first capital that it concerns.
@@ -37,9 +39,9 @@ class Aim(NamedTuple):
 class Plan(NamedTuple):
     """When paths are thinned. By default they never are.
 
-    Stage k ends when a path has gained level·riseᵏ, or has taken work·2ᵏ events and steps. Half of the paths then go
-    on with twice the weight, which keeps every mean. A path is far from ruin once it has gained both the level and its
-    own starting capital.
+    Stage k ends when a path has gained level·riseᵏ, or has taken work·2ᵏ events and steps. Half of the paths
+    then go on with twice the weight, which keeps every mean. A path is far from ruin once it has gained both
+    the level and its own starting capital.
     """
 
     level: float = math.inf
@@ -49,7 +51,7 @@ class Plan(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Paths from increasing `capitals`. `start` has, for each component, the chance of starting in an earlier one."""
+    """Paths from increasing `capitals`. `start[i]` is the chance of starting in a component before i."""
 
     events: Events
     motion: Motion

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +19,10 @@ CEILING = 1e50  # In claim sizes. A capital that passes it has exploded.
 STEP_SHARE = (
     0.07  # Of the time scale on which drift, noise and jumps interact. The bias goes with its square.
 )
-# The cells of a table, in claim sizes. Their speed is constant, which errs by about a tenth of a width squared.
+# The cells of a table, in claim sizes. Their speed is constant, which errs by a tenth of a width squared.
 SMALLEST_SCALE, FINE_WIDTH, FINE_END, COARSE_WIDTH = 1e-4, 2e-3, 1e8, 3e-2
 BISECTIONS, MAX_BISECTED, ABRUPT = 32, 500, 0.05
+NEAR, SURVEYED = 4, 1000  # In claim sizes.
 AT_REST = 1e-9  # In claim sizes for each wait. A slower cell would swamp the clock.
 REACHES = (math.inf, 1e12, 1e6, 1e2)  # The nearer ones serve a function that overflows.
 
@@ -38,6 +41,9 @@ class Table(NamedTuple):
     ends: Array
 
 
+NO_TABLE = Table(np.empty(0, int), np.empty(0), *np.empty((3, 0, 0)), np.empty((0, 0), int))  # type: ignore[call-arg]
+
+
 class Motion(NamedTuple):
     """By component: p's coefficients, v(0) and b. Where those do not say all, the table has edges.
 
@@ -52,41 +58,48 @@ class Motion(NamedTuple):
     ceiling: float
 
     @property
+    def is_tabulated(self) -> bool:
+        return len(self.table.edges) > 0
+
+    @property
     def is_affine(self) -> bool:
         """Whether the capital is linear in its start, so that one path serves every start."""
-        return not len(self.table.edges) and not self.drift[:, 2].any()
+        return not self.is_tabulated and not self.drift[:, 2].any()
 
 
-def read_motion(dynamics: Dynamics, largest: float, event_rate: float) -> Motion:
+def read_motion(dynamics: Dynamics, largest: float) -> Motion:
     """`largest` is the largest starting capital."""
-    drifts, spreads = (_terms(dynamics, order) for order in (1, 2))
-    drift, is_quadratic = _coefficients(drifts, dynamics.count)
-    spread, is_plain = _coefficients(spreads, dynamics.count)
-    ceiling, length = CEILING * max(dynamics.length, largest), dynamics.length
-    variance, volatility = 2 * spread[:, 0], np.sqrt(2 * spread[:, 2].clip(0))
+    drift, is_quadratic = _coefficients(_terms(dynamics, 1), dynamics.count)
+    spread, is_plain = _coefficients(_terms(dynamics, 2), dynamics.count)
+    is_plain = is_plain and spread.min() >= 0
+    variance, volatility = 2 * spread[:, 0], np.sqrt(2 * spread[:, 2].clip(0) * is_plain)
+    ceiling = CEILING * max(dynamics.length, largest)
     has_formula = is_quadratic and (not drift[:, 2].any() or drift[:, ::2].min() >= 0)
-    if has_formula and is_plain and not spread[:, 1].any() and spread.min() >= 0:
-        empty = np.empty((0, 0))
-        table = Table(np.empty(0, int), np.empty(0), empty, empty, empty, empty.astype(int))
-        bending = float((np.abs(drift[:, 1]) + 2 * drift[:, 2] * length).max())
-        is_noisy = volatility.any() and (drift[:, ::2].any() or variance.any())
+    if has_formula and is_plain and not spread[:, 1].any():
+        table = NO_TABLE
     else:
-        table = _tabulate(dynamics, volatility, ceiling)
-        drift[:, 0], variance = (
-            table.speeds[table.rows, 0],
-            _values(spreads, np.zeros(1), dynamics.count)[:, 0] * 2,
-        )
+        table = _tabulate(dynamics, volatility, largest, ceiling)
+        drift[:, 0] = table.speeds[table.rows, 0]
+        variance = 2 * _values(_terms(dynamics, 2), np.zeros(1), dynamics.count)[:, 0]
+    motion = Motion(drift, variance, volatility, table, math.inf, ceiling)
+    return motion._replace(step=_step(motion, dynamics.length, dynamics.duration))
+
+
+def _step(motion: Motion, length: float, duration: float) -> float:
+    """Steps are needed where drift and noise do not commute, and to time a ruin without a jump."""
+    drift, variance, volatility, table, *_ = motion
+    if motion.is_tabulated:
         bending = (
-            _variation(table.edges, table.speeds, length)
-            + _variation(table.edges, table.variances, length) / length
+            _slope(table.edges, table.speeds, length) + _slope(table.edges, table.variances, length) / length
         )
         is_noisy = volatility.any() or table.variances.any()
-    # Ruin without a jump needs steps to find its time, unless the coefficients are constant.
-    creeps = variance.any() or drift[:, 0].min() < 0
-    pace = bending + volatility.max() ** 2 if is_noisy or creeps else 0.0
-    others = event_rate + variance.max() / length**2
-    step = STEP_SHARE / math.sqrt(pace) / math.sqrt(pace + others) if pace else math.inf
-    return Motion(drift, variance, volatility, table, step, ceiling)
+    else:
+        bending = (np.abs(drift[:, 1]) + 2 * drift[:, 2] * length).max()
+        is_noisy = variance.any() or (volatility.any() and drift[:, ::2].any())
+    pace = bending + volatility.max() ** 2
+    if not (pace and (is_noisy or drift[:, 0].min() < 0)):
+        return math.inf
+    return STEP_SHARE / math.sqrt(pace) / math.sqrt(pace + 1 / duration + variance.max() / length**2)
 
 
 def _terms(dynamics: Dynamics, order: int) -> list[tuple[Array, Term]]:
@@ -102,7 +115,7 @@ def _coefficients(terms: list[tuple[Array, Term]], count: int) -> tuple[Array, b
     total, is_complete = np.zeros((count, 3)), True
     for weights, term in terms:
         factors = [factor.convert() for factor in term.factors if isinstance(factor, Polynomial)]
-        product = math.prod(factors, start=Polynomial([1.0])).trim().coef
+        product = math.prod(factors, start=Polynomial([1.0])).trim().coef.astype(float)
         if len(factors) == len(term.factors) and len(product) <= 3:
             total[:, : len(product)] += np.outer(weights, product)
         else:
@@ -115,13 +128,15 @@ def _values(terms: list[tuple[Array, Term]], capitals: Array, count: int) -> Arr
     return sum(parts, np.zeros((count, len(capitals))))
 
 
-def _tabulate(dynamics: Dynamics, volatility: Array, ceiling: float) -> Table:
+def _tabulate(dynamics: Dynamics, volatility: Array, largest: float, ceiling: float) -> Table:
     terms = [_terms(dynamics, order) for order in (1, 2)]
     all_weights = np.transpose([weights for weights, _ in terms[0] + terms[1]])
     _, chosen, rows = np.unique(all_weights, axis=0, return_index=True, return_inverse=True)
     drifts, spreads = ([(weights[chosen], term) for weights, term in part] for part in terms)
-    edges, middles = _cells(lambda capitals: _values(drifts, capitals, len(chosen)), dynamics.length, ceiling)
-    speeds, whole = _values(drifts, middles, len(chosen)), 2 * _values(spreads, middles, len(chosen))
+    speed = partial(_values, drifts, count=len(chosen))
+    edges = _refined(speed, _edges(speed, dynamics.length, largest), dynamics.length)
+    edges, middles = np.append(edges[:-1], ceiling), (edges[:-1] + edges[1:]) / 2
+    speeds, whole = speed(middles), 2 * _values(spreads, middles, len(chosen))
     if whole.min() < 0:
         raise InputError("generator: the coefficient of the second derivative must not be negative.")
     variances = whole - np.outer(volatility[chosen], middles) ** 2
@@ -134,28 +149,30 @@ def _tabulate(dynamics: Dynamics, volatility: Array, ceiling: float) -> Table:
     )
 
 
-def _cells(speed: Callable[[Array], Array], length: float, ceiling: float) -> tuple[Array, Array]:
-    """Edges that close in on each jump of the speed, and the point that stands for each cell."""
+def _edges(speed: Callable[[Array], Array], length: float, largest: float) -> Array:
+    """As far as the speed can be evaluated. The last cell's speed holds from there on."""
     fine = SMALLEST_SCALE * np.sinh(np.arange(0, math.asinh(FINE_END / SMALLEST_SCALE), FINE_WIDTH))
-    coarse = np.exp(np.arange(math.log(FINE_END), math.log(ceiling / length), COARSE_WIDTH))
-    for reach in REACHES:
-        edges = length * np.append(fine[fine < reach], coarse[coarse < reach])
-        try:
-            values = speed(edges)
-            break
-        except EquationError:
-            if reach == REACHES[-1]:
-                raise
+    coarse = np.exp(np.arange(math.log(FINE_END), math.log(CEILING * max(1, largest / length)), COARSE_WIDTH))
+    edges = length * np.append(fine, coarse)
+    *further, nearest = (edges[edges < reach * length + 2 * largest] for reach in REACHES)
+    for edges in further:
+        with suppress(EquationError):
+            speed(edges)
+            return edges
+    return nearest
+
+
+def _refined(speed: Callable[[Array], Array], edges: Array, length: float) -> Array:
+    """The edges, and more that close in on each jump of the speed."""
+    values = speed(edges)
     for _ in range(BISECTIONS):
         is_abrupt = (np.abs(np.diff(values)) > ABRUPT * np.abs(values[:, 1:])).any(axis=0)
         cells = np.flatnonzero(is_abrupt & (edges[1:] < FINE_END * length))[:MAX_BISECTED]
         if len(cells):
             added = (edges[cells] + edges[cells + 1]) / 2
-            edges, values = (
-                np.insert(edges, cells + 1, added),
-                np.insert(values, cells + 1, speed(added), axis=1),
-            )
-    return np.append(edges[:-1], ceiling), (edges[:-1] + edges[1:]) / 2
+            values = np.insert(values, cells + 1, speed(added), axis=1)
+            edges = np.insert(edges, cells + 1, added)
+    return edges
 
 
 def _resting_edges(speeds: Array) -> Array:
@@ -164,12 +181,9 @@ def _resting_edges(speeds: Array) -> Array:
     return turns[above - (speeds <= 0)]
 
 
-def _variation(edges: Array, values: Array, length: float) -> float:
-    """The steepest slope over the width of a claim. Far from ruin it counts for less."""
-    sizes = np.arange(1000)
+def _slope(edges: Array, values: Array, length: float) -> float:
+    """The steepest slope across one claim. It counts for less where the capital or the value is large."""
+    sizes = np.arange(SURVEYED)
     sampled = values[:, np.searchsorted(edges, sizes * length, side="right") - 1]
-    with np.errstate(over="ignore"):
-        slopes = np.abs(np.diff(sampled)) / np.maximum(
-            1, np.abs(sampled[:, 1:]) / (np.abs(sampled[:, :4]).max() or np.inf)
-        )
-    return float((slopes / sizes[1:]).max() / length)
+    excess = np.maximum(1, np.abs(sampled[:, 1:]) / (np.abs(sampled[:, :NEAR]).max() or math.inf))
+    return float((np.abs(np.diff(sampled)) / excess / sizes[1:]).max() / length)

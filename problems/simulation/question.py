@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Protocol
 
@@ -30,7 +30,7 @@ from problems.simulation.stopping import choose_plan
 
 MAX_PATHS, MAX_THREADS, MAX_CELLS = 10**12, 1024, 20_000
 MAIN_KEY, COARSE_KEY, SAMPLE_KEY = range(3)
-COARSENING = 8
+COARSENING, STEP_PATHS = 8, 100_000
 TOLERATED_BIAS = 2  # In standard errors.
 SAMPLE_POINTS = 1000
 
@@ -142,10 +142,7 @@ def _constant(process: Process, value: float, capitals: Array, rows: int) -> Est
 
 
 def _simulator(process: Process, largest: float, seed: int, threads: int) -> Simulator:
-    events, draws = read_events(process.dynamics)
-    rate = float(process.dynamics.stationary @ (1 / events.waits))
-    motion = read_motion(process.dynamics, largest, min(rate, 1 / process.dynamics.duration))
-    return Simulator(events, draws, motion, seed, threads)
+    return Simulator(*read_events(process.dynamics), read_motion(process.dynamics, largest), seed, threads)
 
 
 def _walk(
@@ -157,6 +154,8 @@ def _walk(
         raise BadKey("at", f"has {len(capitals):,} points{starts}; a simulation takes {MAX_CELLS:,} in all.")
     with progress("Preparing", None):
         simulator = _simulator(process, float(capitals[-1]), settings.seed, settings.threads)
+        # The steps' bias goes with their square, and is to fall as the standard error does.
+        simulator = simulator.with_step(simulator.motion.step * min(1, STEP_PATHS / settings.paths) ** 0.25)
         plan = choose_plan(process, simulator, aim, settings.paths)
 
     def run(label: str, simulator: Simulator, paths: int, key: int) -> tuple[Estimate, int]:
@@ -168,15 +167,14 @@ def _walk(
     notes = remarks.on_counts(found, aim, capitals, settings.paths)
     if aim.order and (reason := why_infinite(process, aim, 2 * aim.order)):
         notes.append(f"The standard error is likely too small, since the estimate has no variance: {reason}.")
-    if plan.stages:
+    if plan.stages and (found.ruins < settings.paths).any():
         notes.append(remarks.on_stopping(plan, found))
     if (step := simulator.motion.step) < math.inf:
-        longer = replace(simulator, motion=simulator.motion._replace(step=COARSENING * step))
+        longer = simulator.with_step(COARSENING * step)
         coarse, _ = run("Checking the time step", longer, max(settings.paths // 2, 2), COARSE_KEY)
-        # The bias grows at least in proportion to the step, and noise may hide two errors of the difference.
-        bias = (np.abs(coarse.value - found.value) + 2 * np.hypot(coarse.error, found.error)) / (
-            COARSENING - 1
-        )
+        # Noise may hide two errors of the difference. The splitting has order 2, but a table may have jumps.
+        gap = np.abs(coarse.value - found.value) + 2 * np.hypot(coarse.error, found.error)
+        bias = gap / (COARSENING ** (1 if simulator.motion.is_tabulated else 1.5) - 1)
         bias = np.where(np.isfinite(bias), bias, 0.0)
         notes.append(remarks.on_steps(step, bias, found.error))
         found = found._replace(bias=found.bias + bias)
@@ -187,8 +185,9 @@ def sample_paths(process: Process, capital: float, duration: float, count: int, 
     """Paths to draw, each as [time or capital, point]. A path ends after the duration, or with its ruin."""
     simulator = _simulator(process, capital, seed, threads=1)
     step = min(simulator.motion.step, duration / SAMPLE_POINTS)
-    simulator = replace(simulator, motion=simulator.motion._replace(step=step))
-    job = simulator.job(Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law)
+    job = simulator.with_step(step).job(
+        Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law
+    )
     stride = max(1, int(duration * max(1 / simulator.events.waits.min(), 1 / step) / (2 * SAMPLE_POINTS)))
     paths = []
     for index in range(count):

@@ -11,13 +11,16 @@ NAMED_CAPITALS = 4
 
 
 def on_stopping(plan: Plan, found: Estimate) -> str:
-    gained = (
-        f"had gained {plan.level:.3g} and more than its starting capital, or " if plan.level < np.inf else ""
-    )
+    gained = f"a gain of {plan.level:.3g} (or of the capital, if more) or " if plan.level < np.inf else ""
+    effect = f"The ruin that this misses may bias the result {_extent(found.bias, found.error)}."
     return (
-        f"Paths were stopped early. Once a path {gained}had taken {plan.work:,.0f} events and steps, it was thinned "
-        f"out without bias in {plan.stages} stages, and then stopped. The ruin that this misses may make the "
-        f"result too low, {_extent(found.bias, found.error)}."
+        f"Paths were stopped early: after {gained}{plan.work:,.0f} events they were thinned out "
+        f"without bias, and ended {plan.stages} stages later. "
+        + (
+            effect
+            if found.bias.any()
+            else "No ruin came that late, so the bias is likely far below the error."
+        )
     )
 
 
@@ -59,6 +62,4 @@ def in_errors(bias: Array, error: Array) -> float:
 
 
 def _extent(bias: Array, error: Array) -> str:
-    if not bias.any():
-        return "but too little of it came late to be measured"
     return f"by up to about {bias.max():.1e} (at most {in_errors(bias, error):.2g} standard errors)"

@@ -10,7 +10,7 @@ from problems.simulation.blocks import Simulator
 from problems.simulation.layout import EXTRA_ROWS, STOPPED, TIRED, Aim, Plan
 
 # Events and steps in the first stage: for all the paths of one start, but no fewer than this for each.
-TOTAL_WORK, LEAST_WORK = 2**27, 2**9
+TOTAL_WORK, LEAST_WORK = 2**26, 2**9
 LONG_RUN = 2**34  # Events, which take minutes. A horizon further off is treated like none.
 LAST_PATHS, LEAST_STAGES = 100, 3  # The paths that are to reach the last stage.
 PILOT_PATHS, PILOT_KEY = 256, 100
@@ -18,7 +18,8 @@ RARE, FEW_TIRED = 0.02, 0.1  # Shares of the pilot's paths.
 LOWEST_LEVEL, HIGHEST_LEVEL = 4, 1e30  # In claim sizes.
 ENOUGH_RUINS = 30
 RATIOS = np.linspace(0.02, 0.95, 32)  # Of one stage's part in a sum to that of the stage before.
-SAFETY = 2
+PRIOR_RUINS = 3  # They pull the ratio towards a half, so that one late ruin cannot make it 1.
+SAFETY = 2  # The series is only a fit.
 
 
 def choose_plan(process: Process, simulator: Simulator, aim: Aim, paths: int) -> Plan:
@@ -54,28 +55,35 @@ def _safe_level(process: Process, simulator: Simulator, plan: Plan, aim: Aim) ->
         if tired > FEW_TIRED:
             break
         if ruined <= RARE:
-            return level
+            return level * (1 + aim.order)  # A moment gives late ruin more weight.
         level, key = level * max(plan.rise, 2), key + 1
     return math.inf
 
 
 def missed(tally: Array, power: int) -> Array:
-    """What ruin after the last stage that saw any may add to the weighted sum of a power, for each capital.
+    """What stopping may have taken from the weighted sum of a power, for each capital.
 
-    The later stages are continued as a geometric series. A path that was stopped near ruin counts in full, and
-    for a time as if it had lasted twice as long.
+    A path that was stopped near ruin counts in full, and for a time as if it had lasted twice as long.
     """
-    counts, amounts = tally[:-EXTRA_ROWS, :, 0], tally[:-EXTRA_ROWS, :, power]
-    stages = np.arange(len(counts))[:, None]
+    stages, stopped = tally[:-EXTRA_ROWS], tally[STOPPED, :, 0]
+    total = SAFETY * _continued(stages[..., 0], stages[..., power]) + 2**power * tally[TIRED, :, power]
+    return np.where(stopped > 0, total, 0.0) if power else np.minimum(total, stopped)
+
+
+def _continued(counts: Array, amounts: Array) -> Array:
+    """The weighted amounts after the last stage that saw a ruin. Both arguments are [stage, capital].
+
+    A geometric series is fitted by maximum likelihood to the last stages that hold enough ruins.
+    """
     later = counts[::-1].cumsum(axis=0)[::-1]
     first = np.clip((later >= ENOUGH_RUINS).sum(axis=0) - 1, 1, len(counts) - LEAST_STAGES)
-    offsets, seen = np.maximum(stages - first, 0), np.where(stages >= first, amounts, 0.0)
-    # Each stage has half the paths of the one before. The ratio is fitted by maximum likelihood.
-    spans = np.array([((ratio / 2) ** offsets * (stages >= first)).sum(axis=0) for ratio in RATIOS])
-    likelihood = np.outer(np.log(RATIOS / 2), (offsets * seen).sum(axis=0)) - seen.sum(axis=0) * np.log(spans)
-    best = likelihood.argmax(axis=0)
-    ratio, leading = RATIOS[best], 2.0**first * seen.sum(axis=0) / spans[best, np.arange(len(best))]
-    beyond = leading * ratio ** np.maximum((later > 0).sum(axis=0) - first, 0) / (1 - ratio)
-    total = SAFETY * beyond + 2**power * tally[TIRED, :, power]
-    stopped = tally[STOPPED, :, 0]
-    return np.where(stopped > 0, total, 0.0) if power else np.minimum(total, stopped)
+    offsets = np.arange(len(counts))[:, None] - first
+    is_fitted, ratios = offsets >= 0, RATIOS[:, None]
+    ruins, amount = (counts * is_fitted).sum(axis=0), (amounts * is_fitted).sum(axis=0)
+    mean_offset = (amounts * is_fitted * offsets).sum(axis=0) / np.where(amount > 0, amount, 1)
+    # Each stage has half the paths of the one before.
+    spans = np.array([((ratio / 2) ** offsets * is_fitted).sum(axis=0) for ratio in RATIOS])
+    likelihood = ruins * (mean_offset * np.log(ratios / 2) - np.log(spans))
+    best = (likelihood + PRIOR_RUINS * np.log(ratios * (1 - ratios))).argmax(axis=0)
+    ratio, leading = RATIOS[best], 2.0**first * amount / spans[best, np.arange(len(best))]
+    return leading * ratio ** np.maximum((later > 0).sum(axis=0) - first, 0) / (1 - ratio)
