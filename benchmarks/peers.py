@@ -16,7 +16,7 @@ from scipy import special
 
 import problems
 from benchmarks.timing import least_time, verdict
-from problems.display.tables import aligned
+from ie_solver.text import aligned
 
 LOADED = 1.1
 MEANLOG, SDLOG = -1.62, 1.8
@@ -31,13 +31,22 @@ MAX_MEGABYTES = 300
 
 def exact(problem: str) -> tuple[Any, Any]:
     with (Path(__file__).parent / "exact.csv").open() as file:
-        rows = [(float(row["capital"]), float(row["ruin"])) for row in csv.DictReader(file) if row["problem"] == problem]
+        rows = [
+            (float(row["capital"]), float(row["ruin"]))
+            for row in csv.DictReader(file)
+            if row["problem"] == problem
+        ]
     capitals, values = np.array(rows).T
     return capitals, values
 
 
 def ours(problem: str, capitals: Any, **options: Any) -> problems.Result:
-    keys = {"model": "cramer-lundberg", "claim_intensity": 1, "claim_size": CLAIMS[problem], "loading": LOADED - 1}
+    keys = {
+        "model": "cramer-lundberg",
+        "claim_intensity": 1,
+        "claim_size": CLAIMS[problem],
+        "loading": LOADED - 1,
+    }
     return problems.load(keys).solve("ruin", at=capitals, tol=1e-8, **options)
 
 
@@ -46,7 +55,11 @@ def on_grid(tail: Callable[[Any], Any], excess: Callable[[Any], Any], steps: int
 
     grid, step = np.linspace(0, capitals[-1], steps + 1, retstep=True)
     values = voles.solve_VIE_2(
-        kernel_values=tail(grid) / LOADED, g_values=excess(grid) / LOADED, time_step=step, coll_divs=4, kernel_interp_degree=8
+        kernel_values=tail(grid) / LOADED,
+        g_values=excess(grid) / LOADED,
+        time_step=step,
+        coll_divs=4,
+        kernel_interp_degree=8,
     )
     return values[np.round(capitals / step).astype(int)]
 
@@ -55,7 +68,9 @@ def theirs(problem: str, capitals: Any) -> Any:
     import voles
 
     if problem == "erlang":
-        return on_grid(lambda x: (1 + 2 * x) * np.exp(-2 * x), lambda x: (1 + x) * np.exp(-2 * x), 1600, capitals)
+        return on_grid(
+            lambda x: (1 + 2 * x) * np.exp(-2 * x), lambda x: (1 + x) * np.exp(-2 * x), 1600, capitals
+        )
     if problem == "lomax":
         return on_grid(lambda x: (1 + x) ** -2, lambda x: 1 / (1 + x), 19200, capitals)
 
@@ -80,7 +95,9 @@ def peak_megabytes() -> float | None:
         "for problem in CLAIMS: ours(problem, exact(problem)[0])\n"
         "print(*[line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')])"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=Path(__file__).parent.parent)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=Path(__file__).parent.parent
+    )
     return int(done.stdout) / 1024 if done.returncode == 0 else None
 
 
@@ -93,9 +110,26 @@ def main() -> None:
         errors = [np.abs(result.value / values - 1), result.error / values, np.abs(found / values - 1)]
         true, estimated, their_true = (f"{error.max():.1e}" for error in errors)
         speedup = their_time / our_time
-        target = f"{LEAST_SPEEDUP[problem]:.3g} {verdict(speedup >= LEAST_SPEEDUP[problem] and result.converged)}"
-        rows.append([problem, f"{our_time:.1f}", true, estimated, f"{their_time:.1f}", their_true, f"{speedup:.3g}", target])
-    print(aligned(["problem", "ms", "true error", "estimate", "voles ms", "true error", "speed-up", "target"], rows))
+        target = (
+            f"{LEAST_SPEEDUP[problem]:.3g} {verdict(speedup >= LEAST_SPEEDUP[problem] and result.converged)}"
+        )
+        rows.append(
+            [
+                problem,
+                f"{our_time:.1f}",
+                true,
+                estimated,
+                f"{their_time:.1f}",
+                their_true,
+                f"{speedup:.3g}",
+                target,
+            ]
+        )
+    print(
+        aligned(
+            ["problem", "ms", "true error", "estimate", "voles ms", "true error", "speed-up", "target"], rows
+        )
+    )
     if megabytes := peak_megabytes():
         print(f"Peak memory {megabytes:.0f} MB; target {MAX_MEGABYTES} {verdict(megabytes < MAX_MEGABYTES)}")
 

@@ -1,5 +1,6 @@
 """Linear integro-differential equations and systems, solved to a tolerance with an error estimate."""
 
+from ie_solver.convergence import convergence_study
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import ConvergenceWarning, EquationError
 from ie_solver.laws import Law
@@ -17,9 +18,11 @@ from ie_solver.operators import (
 )
 from ie_solver.solution import Solution
 from ie_solver.solving import solve
+from ie_solver.study import ConvergenceStudy
 
 __all__ = [
     "Condition",
+    "ConvergenceStudy",
     "ConvergenceWarning",
     "Convolution",
     "Derivative",
@@ -33,6 +36,7 @@ __all__ = [
     "Operator",
     "Solution",
     "Volterra",
+    "convergence_study",
     "kron",
     "kron_sum",
     "solve",

@@ -58,6 +58,9 @@ class Operator:
             )
         self.components: int | None = sizes[0] if sizes else None
 
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("An operator is no array.")  # Or a numpy Polynomial would take it for a coefficient.
+
     def __add__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
             raise EquationError(

@@ -30,7 +30,27 @@ def prepare(equation: Equation) -> Equation:
                     "Regularise it, for example by adding a small multiple of Identity()."
                 )
             raise EquationError(f"The equation is singular: the operator is zero{where}.")
+    _check_first_kind(equation)
     return with_constant_exterior(equation)
+
+
+def _check_first_kind(equation: Equation) -> None:
+    """An integral from the left end is 0 there, and so must be a forcing that nothing else meets."""
+    others = [
+        term.matrix(equation.components) for term in equation.terms_of("derivative", "jump", "fredholm")
+    ]
+    first_kind = ~np.any(np.array(others).reshape(-1, equation.components, equation.components), axis=(0, 2))
+    if not first_kind.any() or math.isinf(equation.domain[LEFT]):
+        return
+    try:
+        sizes = np.abs(equation.sample_forcing(np.append(equation.domain[LEFT], equation.interior_points())))
+    except EquationError:  # A formula that is 0/0 at the end.
+        return
+    if np.any(first_kind & (sizes[:, 0] > 1e-9 * sizes.max(axis=1))):
+        raise EquationError(
+            "The equation is ill-posed: a Volterra equation of the first kind has no bounded solution "
+            "unless its forcing is 0 at the left end."
+        )
 
 
 @dataclass(frozen=True)
@@ -93,23 +113,60 @@ class Structure:
                 total = total - term.matrix(len(total)).sum(axis=1)[self.rows] * term.coefficient(inside)
         return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
 
-    def layer(self, side: int) -> float:
-        """The width of the thinnest layer that a generator's diffusion can form at a finite end."""
-        end = self.equation.domain[side]
-        if not self.jumps or self.orders.max() < 2 or math.isinf(end):
+    def layer(self, point: float, side: int) -> float:
+        """The width of the thinnest layer that the derivatives can form left (0) or right (1) of a point.
+
+        A generator's drift forms none: its jumps, not its coefficients, set the lengths.
+        """
+        if self.orders.max() < (2 if self.jumps else 1):
             return math.inf
-        inside = np.nextafter([end], self.equation.domain[1 - side])
-        rate, drift, diffusion = (np.abs(self.coefficient(order, inside))[:, 0] for order in range(3))
-        rate = rate + sum(np.abs(term.weight).max() * np.abs(term.coefficient(inside)) for term in self.jumps)
-        spreads = diffusion > 0
-        return float((diffusion[spreads] / (drift + np.sqrt(diffusion * rate))[spreads]).min(initial=np.inf))
+        inside, count = np.nextafter([point], math.inf if side else -math.inf), len(self.orders)
+        sizes = np.zeros((3, count))
+        try:
+            for term in self.equation.terms_of("derivative", "jump"):
+                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(inside)).max(
+                    axis=1
+                )
+        except EquationError:  # A coefficient that is singular here; refinement will find its length.
+            return math.inf
+        rate, drift, diffusion = sizes
+        with np.errstate(all="ignore"):
+            widths = np.where(self.orders == 2, diffusion / (drift + np.sqrt(diffusion * rate)), drift / rate)
+        return float(
+            widths[(widths > 1e-200) & (self.orders >= (2 if self.jumps else 1))].min(initial=np.inf)
+        )
+
+    @cached_property
+    def left_power(self) -> tuple[float, float]:
+        """Bounds on the power of the singularity that a generator's solution can have at a finite left end.
+
+        Bounded data leave a drifting u with a bounded slope; a drift that vanishes like r·x gives x^(rate/r).
+        """
+        end = self.equation.domain[LEFT]
+        if not self.jumps or math.isinf(end) or not self.orders.all():
+            return -math.inf, math.inf
+        if not any(term.factors for term in self.equation.terms) or self.orders.max() > 1:
+            return 1.0, math.inf
+        points = end + 1e-9 * max(min((tail.scale for tail in self.tails), default=1), abs(end)) * np.array(
+            [1e-6, 1]
+        )
+        drift = np.abs(self.coefficient(1, points))
+        if np.all(drift[:, 0] > 1e-3 * drift[:, 1]):
+            return 1.0, math.inf
+        rates = sum(np.abs(t.matrix(len(drift)).sum(axis=1) * t.coefficient(points[:1])) for t in self.jumps)
+        with np.errstate(all="ignore"):
+            powers = (rates + np.abs(self.coefficient(0, points[:1]))[:, 0]) * (points[1] - end) / drift[:, 1]
+        power = float(np.nan_to_num(powers, nan=np.inf).min())
+        return min(power, 1.0), power
 
     def falling_flow(self, points: Array) -> Array:
         """The mean speed of the downward jumps alone, [component, point]."""
         total = np.zeros((len(self.orders), len(points)))
         for term in self.jumps:
             if term.law and term.law.lower:
-                rates = np.abs(np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)))
+                rates = np.abs(
+                    np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points))
+                )
                 with np.errstate(invalid="ignore"):
                     total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
         return total

@@ -13,17 +13,22 @@ DEFAULT = METHODS[0]
 
 
 def create_method(name: str, goal: Goal, **options: Any) -> Method:
-    if goal.instant and name in METHODS and name not in METHODS_IN_TIME:
+    for option in options.keys() - options_of(name) if options else ():
+        raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(options_of(name))}.")
+    kind = _method_class(name)
+    if goal.instant and name not in METHODS_IN_TIME:
         raise UnsuitableMethod(f"method: {name} cannot follow an equation in time. Use {DEFAULT}.")
-    if name not in METHODS:
-        raise EquationError(f"method: {name!r} is unknown. Choose from: {', '.join(METHODS)}.")
-    kind = getattr(import_module(f"{__name__}.{name}"), name.title())
-    if options:
-        known = signature(kind).parameters
-        for option in options:
-            if option not in known:
-                raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(known)}.")
     return kind(**options)
+
+
+def options_of(name: str) -> list[str]:
+    return list(signature(_method_class(name)).parameters)
+
+
+def _method_class(name: str) -> Any:
+    if not isinstance(name, str) or name not in METHODS:
+        raise EquationError(f"method: {name!r:.40} is unknown. Choose from: {', '.join(METHODS)}.")
+    return getattr(import_module(f"{__name__}.{name}"), name.title())
 
 
 def whole_number(value: Any, name: str, low: int, high: int) -> int:

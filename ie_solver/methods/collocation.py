@@ -20,10 +20,10 @@ def _rule(count: int, modes: int, first_kind: bool) -> tuple[Array, Array]:
 
     An equation of the first kind says nothing at a panel's left edge, and takes Radau points.
     """
-    if count == 1:
-        places = np.array([1.0 if first_kind else 0.5])
-    elif first_kind:
-        places = np.append((roots_jacobi(count - 1, 1, 0)[0] + 1) / 2, 1.0)
+    if first_kind:
+        places = np.append((roots_jacobi(count - 1, 1, 0)[0] + 1) / 2 if count > 1 else [], 1.0)
+    elif count < min(3, modes):  # So few Lobatto points would cost a continuous u an order.
+        places = polynomials.gauss(count)[0]
     else:
         places = polynomials.lobatto(count)
     return places, np.pad(polynomials.interpolation(places), ((0, modes - count), (0, 0)))
@@ -36,7 +36,7 @@ class Interpolation(Scheme):
         count = self.equation.components
         local = sum(np.abs(term.matrix(count)) for term in self.equation.terms_of("derivative", "jump"))
         first_kind = not np.all(np.sum(local * np.ones((count, count)), axis=1))
-        return _rule(grid.modes - self.constraints, grid.modes, first_kind)
+        return _rule(grid.modes - self.unused_rows, grid.modes, first_kind)
 
     def multiplication(self, term: Term, grid: Grid) -> Array:
         return self._tests(term, grid) @ polynomials.basis(self.rule(grid)[0], grid.modes)

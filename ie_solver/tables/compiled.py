@@ -57,9 +57,15 @@ def evaluate(coefficients: Array, start: float, length: float, work: Array) -> N
 def _piece_rule(tree: Tree, piece: int, start: float, length: float, work: Array) -> None:
     """Places s and weights for ∫₀¹ k(start + length·s) g(s) ds over the part of it in one piece."""
     edges, coefficients = tree[0], tree[1]
-    low = max(0.0, (edges[piece] - start) / length)
-    share = max(0.0, min(1.0, (edges[piece + 1] - start) / length) - low)
+    low, high = (edges[piece] - start) / length, (edges[piece + 1] - start) / length
     width = edges[piece + 1] - edges[piece]
+    # A whole piece keeps its width, however narrow: beside a singularity it has weight.
+    share = (
+        width / length
+        if low >= 0 and high <= 1 and edges[piece + 1] <= start + length
+        else min(1.0, high) - max(0.0, low)
+    )
+    low, share = max(0.0, low), max(0.0, share)
     evaluate(coefficients[piece], max(0.0, (start - edges[piece]) / width), share * length / width, work)
     for q in range(RULE):
         work[PLACE, q] = low + share * NODES[q]
@@ -270,8 +276,12 @@ def fill_pairs(tree: Tree, gaps: Array, targets: Array, sources: Array, overlap:
                 block[m, n] = 0.0
         _restriction(ratio, restriction)
         for corner in range(2):
-            if _moments(tree, gaps[i] + corner * long, short, corner == 0, work, moments[: 2 * size - 1 + corner]):
-                _add_corner(moments[: 2 * size - 1 + corner], overlap[corner], restriction, ratio, corner == 1, block)
+            if _moments(
+                tree, gaps[i] + corner * long, short, corner == 0, work, moments[: 2 * size - 1 + corner]
+            ):
+                _add_corner(
+                    moments[: 2 * size - 1 + corner], overlap[corner], restriction, ratio, corner == 1, block
+                )
         if _moments(tree, gaps[i] + short, long - short, np.bool_(False), work, moments[:size]):
             _add_band(moments, ratio, work, block)
         # The block took the long panel as the target. Mirroring both panels swaps their roles.

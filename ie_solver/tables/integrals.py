@@ -80,6 +80,14 @@ def _overlap() -> Array:
     places = shifts[:, None] * nodes
     target = polynomials.basis(places, compiled.MODES) * inner[:, None]
     means = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
-    tests = polynomials.basis(shifts, compiled.RULE) * outer[:, None] * polynomials.weights_of_modes(compiled.RULE)
-    overlap = np.array([np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float)
-    return np.where(np.abs(overlap) < 1e-14, 0.0, overlap)  # The entries are 0, or rational numbers far from it.
+    tests = (
+        polynomials.basis(shifts, compiled.RULE)
+        * outer[:, None]
+        * polynomials.weights_of_modes(compiled.RULE)
+    )
+    overlap = np.array(
+        [np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float
+    )
+    return np.where(
+        np.abs(overlap) < 1e-14, 0.0, overlap
+    )  # The entries are 0, or rational numbers far from it.

@@ -45,7 +45,11 @@ class Tail:
         """The relative error of the mean, beyond rounding."""
         if not 1 < self.exponent < math.inf or self.mean == math.inf:
             return self.bias + self.table.uncertainty
-        return self.bias + self.table.uncertainty + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
+        return (
+            self.bias
+            + self.table.uncertainty
+            + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
+        )
 
     def moment(self, order: int) -> float:
         """E[Y^order; Y > 0], which may be infinite."""

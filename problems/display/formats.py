@@ -1,21 +1,13 @@
 """Results for programs: CSV and JSON, with every digit."""
 
-import csv
-import io
 import json
 import math
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ie_solver.text import csv_text
 from problems.result import Result
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    return text.getvalue().removesuffix("\n")
 
 
 def json_text(content: dict[str, Any]) -> str:

@@ -1,8 +1,8 @@
 """Tables for people, with only the digits that an error justifies."""
 
 import math
-from collections.abc import Sequence
 
+from ie_solver.text import aligned
 from problems.result import Result
 
 MAX_DIGITS = 15
@@ -35,16 +35,6 @@ def rounded_up(error: float) -> str:
         return f"{error:g}"
     text = f"{error:.1e}"
     return text if float(text) >= error else f"{float(text) + 10.0 ** (int(text.partition('e')[2]) - 1):.1e}"
-
-
-def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Columns under a header: the first to the right, the others to the left."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    lines = [header, ["-" * width for width in widths], *rows]
-    return "\n".join(
-        "  ".join([first.rjust(widths[0]), *map(str.ljust, rest, widths[1:])]).rstrip()
-        for first, *rest in lines
-    )
 
 
 def result_table(result: Result) -> str:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ie_solver import ConvergenceWarning
+from ie_solver import ConvergenceStudy, ConvergenceWarning
 from ie_solver.arrays import Array
 from problems.approximations import find_formula
 from problems.errors import BadKey, as_input_error, suggestion
@@ -78,6 +78,23 @@ class Model(Keys):
         from problems.studies.comparison import compare
 
         return compare(self, quantity, at, vary, {"tol": tol, "atol": atol, "method": method}, options)
+
+    def convergence(
+        self,
+        quantity: str = "ruin",
+        at: Any = None,
+        *,
+        method: Any = None,
+        tol: float = 1e-10,
+        **options: Any,
+    ) -> ConvergenceStudy:
+        """The errors up to the farthest of `at` as one method, a list of them or "all" is refined.
+
+        `options` are the quantity's, and the methods' such as `degree`.
+        """
+        from problems.studies.convergence import convergence
+
+        return convergence(self, quantity, at, method, tol, options)
 
     @classmethod
     def quantity(cls, name: str) -> Quantity:

@@ -5,6 +5,7 @@ Perestyuk, Mishura and Ragulina (2014), theorem 2 and equations 10 and 11.
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from ie_solver import Condition, Equation, Operator
 from ie_solver.arrays import EPSILON, Array
 from problems.errors import BadKey
 from problems.keys import Positive
-from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
+from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Options, Points, Posed, Quantity, Request
 from problems.quantities.ruin import as_probability
 from problems.quantities.solving import answer, solve
 
@@ -54,41 +55,73 @@ def explosion_probability(model: Investment, request: Request, options: Options)
     return Answer(values, EPSILON * sensitivity * values, request.floor(PROBABILITY_FLOOR))
 
 
-def exit_probability(model: Investment, request: Request, options: ExitOptions) -> Answer:
-    """GQ = 0, with Q = 0 at the lower level and 1 at infinity."""
-    return as_probability(_exit(model, request, options.lower, 0.0, 1.0, PROBABILITY_FLOOR))
-
-
-def exit_time_mean(model: Investment, request: Request, options: ExitOptions) -> Answer:
-    """GM = −1, with M = 0 at the lower level and at infinity."""
-    return _exit(model, request, options.lower, -1.0, 0.0, PROBABILITY_FLOOR / (model.volatility or 1) ** 2)
-
-
-def _exit(model: Investment, request: Request, lower: float, forcing: float, limit: float, floor: float) -> Answer:
+def pose_exit(model: Investment, options: ExitOptions, forcing: float, limit: float) -> Posed:
+    """G u = forcing above the lower level, where u = 0, with a limit at infinity."""
     if not model.volatility:
         raise BadKey("volatility", "must be greater than 0 for the exit quantities.")
     if not _coefficients(model)[2]:
-        raise BadKey("premium_rate", "needs c2 > 0 for the exit quantities, since otherwise nothing explodes.")
+        raise BadKey(
+            "premium_rate", "needs c2 > 0 for the exit quantities, since otherwise nothing explodes."
+        )
+    conditions = [Condition(options.lower, 0)]
+    return Equation(model.between_claims(), forcing, (options.lower, math.inf), conditions, (0, limit)), None
+
+
+pose_probability = partial(pose_exit, forcing=0.0, limit=1.0)
+pose_time = partial(pose_exit, forcing=-1.0, limit=0.0)
+
+
+def exit_probability(model: Investment, request: Request, options: ExitOptions) -> Answer:
+    return as_probability(_exit(pose_probability(model, options)[0], request, PROBABILITY_FLOOR))
+
+
+def exit_time_mean(model: Investment, request: Request, options: ExitOptions) -> Answer:
+    return _exit(pose_time(model, options)[0], request, PROBABILITY_FLOOR / model.volatility**2)
+
+
+def _exit(equation: Equation, request: Request, floor: float) -> Answer:
+    lower, floor = equation.domain[0], request.floor(floor)
     for capital in request.at[request.at < lower][:1]:
         raise BadKey("at", f"a capital must be at least lower ({lower:g}), not {capital:g}.")
-    floor = request.floor(floor)
-    equation = Equation(model.between_claims(), forcing, (lower, math.inf), [Condition(lower, 0)], exterior=(0, limit))
     found = answer(solve(equation, request, floor), np.ones((1, 1)), request.at, floor)
     above = request.at > lower
-    return replace(found, values=found.values * above, errors=found.errors * above)
+    return replace(found, values=found.values * above + 0.0, errors=found.errors * above)
 
 
 def _default_capitals(model: Investment, options: Options) -> Array:
     """Up to a few times the capital at which the quadratic term takes over."""
     base, linear, quadratic = _coefficients(model)
-    turn = (model.volatility**2 / 2 + abs(linear) + math.sqrt(base * quadratic)) / quadratic if quadratic else 1.0
+    turn = (
+        (model.volatility**2 / 2 + abs(linear) + math.sqrt(base * quadratic)) / quadratic
+        if quadratic
+        else 1.0
+    )
     step = float(f"{turn / 2 or 1:.0e}")
     return getattr(options, "lower", 0.0) + step * np.arange(1, 11)
 
 
 POSITIVE_CAPITALS = Points("capital", _default_capitals, "greater than 0", lambda points: points > 0)
 BETWEEN_CLAIMS = (
-    Quantity("explosion-probability", "the chance of reaching infinity, without claims", explosion_probability, POSITIVE_CAPITALS),
-    Quantity("exit-probability", "the chance of exploding before falling to `lower`, without claims", exit_probability, POSITIVE_CAPITALS, ExitOptions),
-    Quantity("exit-time-mean", "the mean time to explode or fall to `lower`, without claims", exit_time_mean, POSITIVE_CAPITALS, ExitOptions),
+    Quantity(
+        "explosion-probability",
+        "the chance of reaching infinity, without claims",
+        explosion_probability,
+        POSITIVE_CAPITALS,
+    ),
+    Quantity(
+        "exit-probability",
+        "the chance of exploding before falling to `lower`, without claims",
+        exit_probability,
+        POSITIVE_CAPITALS,
+        ExitOptions,
+        pose_probability,
+    ),
+    Quantity(
+        "exit-time-mean",
+        "the mean time to explode or fall to `lower`, without claims",
+        exit_time_mean,
+        POSITIVE_CAPITALS,
+        ExitOptions,
+        pose_time,
+    ),
 )

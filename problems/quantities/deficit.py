@@ -16,7 +16,12 @@ def deficit_mean(process: Process, request: Request, options: Options) -> Answer
     # A capital that drifts up, or nowhere, passes ever higher levels from which a large claim can ruin it.
     needed = max(1.0, 2 - regime.growth) if regime.trend >= 0 else 1.0
     if any(tail.exponent <= needed * (1 + 1e-12) for _, tail in dynamics.falls):
-        return constant(process, request, math.inf, f"The mean deficit is infinite: the claims have no moment of order {needed:g}.")
+        return constant(
+            process,
+            request,
+            math.inf,
+            f"The mean deficit is infinite: the claims have no moment of order {needed:g}.",
+        )
 
     def expectation(part: Request, floor: float) -> Answer:
         return answer(solve(deficit_itself(process), part, floor), process.start.rows, part.at, floor)

@@ -38,7 +38,11 @@ def survival_kink(process: Process, request: Request, options: Options) -> Answe
 
 def _default_points(process: Process, options: Options) -> Array:
     losses, rates = _losses(process)
-    return np.sort(losses[np.argsort(-rates)[:DEFAULT_COUNT]]) if len(losses) else default_capitals(process, options)[1:]
+    return (
+        np.sort(losses[np.argsort(-rates)[:DEFAULT_COUNT]])
+        if len(losses)
+        else default_capitals(process, options)[1:]
+    )
 
 
 SURVIVAL_KINK = Quantity(

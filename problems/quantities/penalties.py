@@ -19,7 +19,11 @@ BATCH = 20  # Capitals whose penalties share one table.
 
 
 def _charged(
-    process: Process, expected: Callable[[Term, Tail, Array], Array], shift: float, discount: float, creeping: float
+    process: Process,
+    expected: Callable[[Term, Tail, Array], Array],
+    shift: float,
+    discount: float,
+    creeping: float,
 ) -> Equation:
     """`expected` is the mean penalty of one jump from each capital, and `creeping` that of reaching 0 without a jump."""
     dynamics = process.dynamics
@@ -69,10 +73,16 @@ def _expected_penalty(penalty: Function, creeping: float, term: Term, tail: Tail
     def expected(capitals: Array) -> Array:
         flat, total = capitals.ravel(), []
         for batch in np.array_split(flat, math.ceil(len(flat) / BATCH)):
-            table = tabulate(lambda deficits, at=batch: _sampled(penalty, at[:, None, None], deficits), edges, 1e-16)  # type: ignore[misc]
+            table = tabulate(
+                lambda deficits, at=batch: _sampled(penalty, at[:, None, None], deficits), edges, 1e-16
+            )  # type: ignore[misc]
             table.coefficients[..., 0] -= creeping
             for capital, pieces in zip(batch, table.coefficients, strict=True):
-                total.append(overshoot.expectation(Piecewise(table.edges, pieces, table.misfit), np.array([capital]))[0])
+                total.append(
+                    overshoot.expectation(Piecewise(table.edges, pieces, table.misfit), np.array([capital]))[
+                        0
+                    ]
+                )
         return np.reshape(total, capitals.shape)
 
     _require_finite_mean(penalty, tail)
@@ -86,4 +96,6 @@ def _require_finite_mean(penalty: Function, tail: Tail) -> None:
     for before in (0 * sizes + tail.bulk, sizes):
         near, far = np.abs(_sampled(penalty, before, sizes)) * tail.table(sizes)
         if tail.exponent < math.inf and far > 1e-12 * max(near, tail.table(sizes[:1])[0]):
-            raise BadKey("penalty", "it grows too fast for the claims' tail: its mean is infinite, or nearly so.")
+            raise BadKey(
+                "penalty", "it grows too fast for the claims' tail: its mean is infinite, or nearly so."
+            )

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver import Equation
 from ie_solver.arrays import Array, as_numbers
+from ie_solver.goal import Instant
 from ie_solver.methods import METHODS
 from problems.errors import BadKey, suggestion
 from problems.keys import LARGEST, Keys
@@ -15,6 +17,8 @@ from problems.keys import LARGEST, Keys
 PROBABILITY_FLOOR = 1e-15
 INVERSION_FLOOR = 1e-10
 MAX_POINTS = 1_000_000
+
+Posed = tuple[Equation, Instant | None]
 
 
 class Options(Keys):
@@ -92,10 +96,14 @@ class Points:
 
 @dataclass(frozen=True)
 class Quantity:
-    """`compute(model, request, options)` gives the answer. `points` is None for a quantity without `at`."""
+    """`compute(model, request, options)` gives the answer. `points` is None for a quantity without `at`.
+
+    `pose(model, options)` gives the equation, for a quantity that is the solution of one.
+    """
 
     name: str
     summary: str
     compute: Callable[[Any, Request, Any], Answer]
     points: Points | None = None
     options: type[Options] = Options
+    pose: Callable[[Any, Any], Posed] | None = None

@@ -34,10 +34,14 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
     if not options.instant and process.regime.is_certain:
         return constant(process, request, math.inf, *process.regime.notes)
     equation, rows, targets = first_passage(process), process.start.rows, request.at
-    floor = request.floor((INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length)
+    floor = request.floor(
+        (INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length
+    )
 
     def solve_at(capitals: Array, tol: float) -> Solution:
-        return solve(equation, replace(request, at=capitals, tol=tol), tol * targets.min() / 4, options.instant)
+        return solve(
+            equation, replace(request, at=capitals, tol=tol), tol * targets.min() / 4, options.instant
+        )
 
     for octaves in SEARCH_OCTAVES:
         probes = process.dynamics.length * np.append(0, 2.0 ** np.arange(-2, octaves + 1))
@@ -47,12 +51,16 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
         if safe.any(axis=-1).all():
             break
     else:
-        raise BadKey("at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it.")
+        raise BadKey(
+            "at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it."
+        )
     reach = probes[np.maximum(safe.argmax(axis=-1), 1)].max()
     for attempt in range(ATTEMPTS):
         # The true curve lies within the error of the computed one, and so does its crossing.
         low, middle, high = (_crossings(solution, rows, targets, reach, side) for side in (-1, 0, 1))
-        found = Answer(middle, np.maximum(high - middle, middle - low), floor, (), solution.obstacle, solution.method)
+        found = Answer(
+            middle, np.maximum(high - middle, middle - low), floor, (), solution.obstacle, solution.method
+        )
         excess = found.excess(request.tol)
         if excess <= 1 or attempt == ATTEMPTS - 1 or (attempt and (solution.obstacle or tol <= TIGHTEST)):
             break
@@ -68,11 +76,15 @@ def _crossings(solution: Solution, rows: Array, targets: Array, reach: float, si
     while np.any(high - low > 2 * np.spacing(high)):
         capitals = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, SECTIONS + 1)
         capitals[..., -1] = high
-        values, errors = (part.reshape(-1, *capitals.shape) for part in solution.evaluate(capitals, extend=False))
+        values, errors = (
+            part.reshape(-1, *capitals.shape) for part in solution.evaluate(capitals, extend=False)
+        )
         within = np.einsum("rc,crtp->rtp", rows, values + side * errors) <= targets[:, None]
         within[..., -1] = True
         first = within.argmax(axis=-1)[..., None]
-        low, high = (np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first))
+        low, high = (
+            np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first)
+        )
     return high
 
 
@@ -91,7 +103,9 @@ def required_loading(model: Any, request: Request, options: LoadingOptions) -> A
     least = 0.0 if not options.instant and model.with_loading(0.0).regime.is_certain else -1.0
     for row, column in np.ndindex(shape):
 
-        def misses(loading: float, tol: float, row: int = row, capital: float = request.at[column]) -> tuple[float, float]:
+        def misses(
+            loading: float, tol: float, row: int = row, capital: float = request.at[column]
+        ) -> tuple[float, float]:
             found = probability(loading, capital, tol)
             return found.values[row, 0] / options.target, found.errors[row, 0] / options.target
 
@@ -148,8 +162,16 @@ TARGETS = Points(
     lambda points: (points > 0) & (points < 1),
 )
 REQUIRED_CAPITAL = Quantity(
-    "required-capital", "the least capital with a ruin probability within the target", required_capital, TARGETS, HorizonOptions
+    "required-capital",
+    "the least capital with a ruin probability within the target",
+    required_capital,
+    TARGETS,
+    HorizonOptions,
 )
 REQUIRED_LOADING = Quantity(
-    "required-loading", "the least loading with a ruin probability within the target", required_loading, CAPITALS, LoadingOptions
+    "required-loading",
+    "the least loading with a ruin probability within the target",
+    required_loading,
+    CAPITALS,
+    LoadingOptions,
 )

@@ -8,10 +8,20 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
+from problems.errors import InputError
 from problems.keys import NonNegative, PositiveOrInfinite
 from problems.quantities.penalties import deficit_beyond
 from problems.quantities.process import Process
-from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
+from problems.quantities.quantity import (
+    INVERSION_FLOOR,
+    PROBABILITY_FLOOR,
+    Answer,
+    Options,
+    Points,
+    Posed,
+    Quantity,
+    Request,
+)
 from problems.quantities.solving import answer, constant, first_passage, solve
 
 DEFAULT_FALL = 1e-3  # The default capitals reach to where the probability has fallen by this much.
@@ -30,15 +40,27 @@ class RuinOptions(HorizonOptions):
     deficit: NonNegative | None = None
 
 
-def ruin(process: Process, request: Request, options: HorizonOptions | None = None) -> Answer:
+def pose_ruin(process: Process, options: HorizonOptions | None) -> Posed:
     """Gψ = 0 with ψ = 1 below zero; by a horizon, ∂ψ/∂t = Gψ from ψ = 0."""
-    instant, deficit = options.instant if options else None, getattr(options, "deficit", None)
-    if process.dynamics.is_safe:
-        return constant(process, request, 0.0, *process.regime.notes)
-    if not instant and deficit is None and process.regime.is_certain:
-        known = constant(process, request, 1.0, *process.regime.notes)
-        return replace(known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values)
+    if _is_known(process, options):
+        raise InputError(f"There is no equation to solve. {process.regime.notes[0]}")
+    deficit = getattr(options, "deficit", None)
     equation = first_passage(process) if deficit is None else deficit_beyond(process, deficit)
+    return equation, options.instant if options else None
+
+
+def _is_known(process: Process, options: HorizonOptions | None) -> bool:
+    is_plain = not (options and options.instant) and getattr(options, "deficit", None) is None
+    return process.dynamics.is_safe or (is_plain and process.regime.is_certain)
+
+
+def ruin(process: Process, request: Request, options: HorizonOptions | None = None) -> Answer:
+    if _is_known(process, options):
+        known = constant(process, request, float(process.regime.is_certain), *process.regime.notes)
+        return replace(
+            known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values
+        )
+    equation, instant = pose_ruin(process, options)
     floor = request.floor(INVERSION_FLOOR if instant else PROBABILITY_FLOOR)
     found = answer(solve(equation, request, floor, instant), process.start.rows, request.at, floor)
     return as_probability(found if instant else replace(found, notes=process.regime.notes))
@@ -55,7 +77,9 @@ def default_capitals(process: Process, options: Any) -> Array:
     # A discount stands in for a horizon, and costs less.
     discount = 1 / (getattr(options, "horizon", None) or math.inf) or getattr(options, "discount", 0)
     if discount and not process.dynamics.is_safe:
-        values = answer(solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0).values[0]
+        values = answer(
+            solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0
+        ).values[0]
     else:
         values = ruin(process, rough).values[0]
     if values[-1] == values[0]:
@@ -71,4 +95,4 @@ def round_range(end: float) -> Array:
 
 
 CAPITALS = Points("capital", default_capitals)
-RUIN = Quantity("ruin", "the probability of ruin", ruin, CAPITALS, RuinOptions)
+RUIN = Quantity("ruin", "the probability of ruin", ruin, CAPITALS, RuinOptions, pose_ruin)

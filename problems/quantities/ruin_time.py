@@ -13,8 +13,16 @@ from problems.keys import NonNegative, Positive
 from problems.quantities.given_ruin import conditional, divided, require_ruin
 from problems.quantities.penalties import gerber_shiu
 from problems.quantities.process import Process
-from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Options, Quantity, Request
-from problems.quantities.ruin import CAPITALS, as_probability, ruin
+from problems.quantities.quantity import (
+    INVERSION_FLOOR,
+    PROBABILITY_FLOOR,
+    Answer,
+    Options,
+    Posed,
+    Quantity,
+    Request,
+)
+from problems.quantities.ruin import CAPITALS, as_probability, pose_ruin, ruin
 from problems.quantities.solving import answer, constant, first_passage, solve, tightening
 
 
@@ -27,15 +35,17 @@ class DensityOptions(Options):
     horizon: Positive
 
 
-def transform(process: Process, request: Request, options: TransformOptions) -> Answer:
+def pose_transform(process: Process, options: TransformOptions) -> Posed:
     """(G − δ)Φ = 0, with Φ equal to the penalty below zero."""
+    if options.penalty:
+        return gerber_shiu(process, options.penalty, options.discount), None
+    return (first_passage(process, options.discount), None) if options.discount else pose_ruin(process, None)
+
+
+def transform(process: Process, request: Request, options: TransformOptions) -> Answer:
     if process.dynamics.is_safe or not (options.discount or options.penalty):
         return ruin(process, request)
-    floor = request.floor(PROBABILITY_FLOOR)
-    if options.penalty:
-        equation = gerber_shiu(process, options.penalty, options.discount)
-    else:
-        equation = first_passage(process, options.discount)
+    floor, (equation, _) = request.floor(PROBABILITY_FLOOR), pose_transform(process, options)
     found = answer(solve(equation, request, floor), process.start.rows, request.at, floor)
     return found if options.penalty else as_probability(found)
 
@@ -65,7 +75,7 @@ def _statistic(process: Process, request: Request, order: int) -> Answer:
     require_ruin(process, "The time of ruin")
     # A diffusion that starts at 0 is ruined at once.
     at_once = (request.at == 0) & (process.dynamics.coefficient(2) > 0)
-    if reason := _why_infinite(process, order):
+    if reason := why_infinite(process, order):
         infinite = constant(process, request, math.inf, f"The moment of order {order} is infinite: {reason}.")
         return replace(infinite, values=np.where(at_once, 0.0, infinite.values))
     floor = request.floor(PROBABILITY_FLOOR * process.dynamics.duration**order)
@@ -75,8 +85,12 @@ def _statistic(process: Process, request: Request, order: int) -> Answer:
         first, last = (divided(moment, probability, floor) for moment in (moments[0], moments[-1]))
         if order == 2:
             errors = last.errors + (2 * first.values + first.errors) * first.errors + 4e-16 * last.values
-            last = replace(last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf))
-        return replace(last, values=np.where(at_once, 0.0, last.values), errors=np.where(at_once, 0.0, last.errors))
+            last = replace(
+                last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf)
+            )
+        return replace(
+            last, values=np.where(at_once, 0.0, last.values), errors=np.where(at_once, 0.0, last.errors)
+        )
 
     if at_once.all():
         return constant(process, request, 0.0)
@@ -92,15 +106,26 @@ def _moments(process: Process, request: Request, order: int) -> list[Answer]:
     first = int(process.regime.is_certain)
     powers = np.arange(first, order + 1)
     chain = np.diag(powers[1:], k=-1) / dynamics.duration
-    operator = kron(np.eye(len(powers)), dynamics.generator) + kron(np.kron(chain, np.eye(dynamics.count)), Identity())
+    operator = kron(np.eye(len(powers)), dynamics.generator) + kron(
+        np.kron(chain, np.eye(dynamics.count)), Identity()
+    )
     lowest = np.repeat(powers == first, dynamics.count)
     forcing, below = -first * lowest / dynamics.duration, (1 - first) * lowest
-    solution = solve(Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks), request, 0)
-    moments = [answer(solution, np.kron(powers == power, rows) * dynamics.duration**power, request.at, 0) for power in powers]
-    return [ruin(process, request), *moments] if first else [replace(moments[0], notes=process.regime.notes), *moments[1:]]
+    solution = solve(
+        Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks), request, 0
+    )
+    moments = [
+        answer(solution, np.kron(powers == power, rows) * dynamics.duration**power, request.at, 0)
+        for power in powers
+    ]
+    return (
+        [ruin(process, request), *moments]
+        if first
+        else [replace(moments[0], notes=process.regime.notes), *moments[1:]]
+    )
 
 
-def _why_infinite(process: Process, order: int) -> str:
+def why_infinite(process: Process, order: int) -> str:
     regime, dynamics = process.regime, process.dynamics
     if regime.trend == 0:
         return "the capital has no trend, so ruin comes ever so late"
@@ -114,8 +139,21 @@ def _why_infinite(process: Process, order: int) -> str:
 
 
 RUIN_TIME = (
-    Quantity("ruin-time-transform", "E[exp(−discount·T); ruin], the Gerber-Shiu function", transform, CAPITALS, TransformOptions),
+    Quantity(
+        "ruin-time-transform",
+        "E[exp(−discount·T); ruin], the Gerber-Shiu function",
+        transform,
+        CAPITALS,
+        TransformOptions,
+        pose_transform,
+    ),
     Quantity("ruin-time-mean", "the mean time of ruin, given ruin", mean, CAPITALS),
     Quantity("ruin-time-variance", "the variance of the time of ruin, given ruin", variance, CAPITALS),
-    Quantity("ruin-time-density", "the density of the time of ruin at the horizon, given ruin", density, CAPITALS, DensityOptions),
+    Quantity(
+        "ruin-time-density",
+        "the density of the time of ruin at the horizon, given ruin",
+        density,
+        CAPITALS,
+        DensityOptions,
+    ),
 )

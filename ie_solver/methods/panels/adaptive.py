@@ -18,6 +18,7 @@ from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
 from ie_solver.methods.panels.scheme import Scheme
+from ie_solver.methods.panels.shape import ROUGH
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS, PanelSolution
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.methods.panels.system import System
@@ -36,11 +37,15 @@ class Run:
     # Refinement stops after `patience` rounds without progress, once they have more than `costly` unknowns.
     patience, costly = 3, 1200
 
-    def __init__(self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int) -> None:
+    def __init__(
+        self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
+    ) -> None:
         self.goal, self.fixed, self.budget = goal, degree is not None, budget
         self.structure = Structure(equation)
         if degree is not None and degree < self.structure.orders.max():
-            raise EquationError(f"degree: must be at least {self.structure.orders.max()}, the highest derivative.")
+            raise EquationError(
+                f"degree: must be at least {self.structure.orders.max()}, the highest derivative."
+            )
         digits = round(-math.log10(goal.tol))
         self.modes = 1 + (min(MAX_DEGREE, max(9, digits + 6)) if degree is None else degree + EXTRA_DEGREES)
         scales, kernels = find_scales(equation), Kernels()
@@ -51,7 +56,11 @@ class Run:
         self.previous: PanelSolution | None = None
         if self.ends.balance and degree is None and not goal.instant:
             floor = goal.tol if goal.at is None else float(goal.allowed(np.zeros((1, 1)), 1.0).min())
-            self.mesher.decay = (self.ends.balance.length, WIDEST * (self.modes - 2), min(-math.log(floor), 300))
+            self.mesher.decay = (
+                self.ends.balance.length,
+                WIDEST * (self.modes - 2),
+                min(-math.log(floor), 300),
+            )
 
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
@@ -79,6 +88,9 @@ class Run:
             # While no digit is known, the errors cannot be compared, and the later mesh is the better.
             if best is None or relative < least or min(relative, least) > 0.1:
                 best, least = solution, relative
+            elif self._rounding(solution) > max(least, self.goal.tol) * solution.size:
+                obstacle = "finer panels only add rounding"
+                break
             if stalled >= self.patience:
                 break
             refined = self._refine(solution, blame)
@@ -87,7 +99,7 @@ class Run:
                 break
             edges = edges if refined is None else refined
         assert best is not None
-        self._check_solvable()
+        self._check_solvable(best)
         best.obstacle = obstacle
         return best
 
@@ -99,6 +111,7 @@ class Run:
         fine = self._system(grid, coupling)
         coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
         self._envelope, self._shape = self.expected_sizes(fine.grid), fine.shape
+        self._undersampled = np.zeros(grid.panels, bool)
         with np.errstate(all="ignore"):
             solution, rough = self._solve(fine, coarse)
         if not np.isfinite(solution.responses).all():
@@ -114,12 +127,22 @@ class Run:
         rough = fine.grid.embed(rough, coarse.grid)
         self._factors = Factors(fine, scaled_groups(fine, self._envelope))
         u, correction = self._factors.solve(1e-3 * self.goal.tol)
-        estimator = Estimator(fine, u, self.ends)
-        loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
+        estimator = Estimator(fine, u, self.ends, self.structure.left_power)
+        loads, causes = stacked(
+            [estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()]
+        )
         active = loads.any(axis=(1, 2))
+        if any(part.defect is not None for part in fine.parts):
+            sizes, count = np.abs(loads).max(axis=(1, 2)) * (causes >= 0), fine.grid.panels
+            residuals, defects = sizes[: 2 * count], sizes[2 * count :]
+            self._undersampled = np.bincount(causes[2 * count :].clip(0), defects, count) > residuals.reshape(
+                2, -1
+            ).sum(0)
         responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
         causes = np.append(causes[active], ROUNDING)
-        return PanelSolution(fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size), rough
+        return PanelSolution(
+            fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size
+        ), rough
 
     def _system(self, grid: Grid, coupling: Coupling) -> System:
         system = self.scheme.system(grid, coupling)
@@ -178,10 +201,16 @@ class Run:
             side = cause - (grid.panels - TIME_STEPS + LEFT_CUT)
             return self.mesher.extension(grid.edges, side, solution.approaches[side].octaves(excess))
         low, high = grid.edges[cause : cause + 2]
-        if low < solution.span[0] or high > solution.span[1]:  # A guard is not split, but made an ordinary panel.
+        if (
+            low < solution.span[0] or high > solution.span[1]
+        ):  # A guard is not split, but made an ordinary panel.
             return self.mesher.extension(grid.edges, int(high > solution.span[1]), 1)
         assert self.previous is not None
         shape = self._shape(grid.by_panel(self.previous.u)[:, cause])
+        if cause == 0:
+            shape = replace(shape, power=max(shape.power, self.structure.left_power[0]))
+        if self._undersampled[cause]:  # u is rough here only for want of quadrature points.
+            shape = replace(shape, power=ROUGH, side=None)
         return self.mesher.split(low, high, shape, excess)
 
     def _obstacle(self, solution: PanelSolution, blame: Array) -> str:
@@ -194,16 +223,18 @@ class Run:
             return "the solution does not come close to its limit at infinity"
         return f"the solution is too rough near {solution.grid.edges[cause]:.6g}"
 
-    def _check_solvable(self) -> None:
+    def _rounding(self, solution: PanelSolution) -> float:
+        return float(np.abs(solution.responses[solution.causes == ROUNDING]).sum(0).max())
+
+    def _check_solvable(self, solution: PanelSolution) -> None:
         """Raise if rounding alone decides the solution. A generator is spared: its caller knows its regime."""
         if self.structure.jumps:
             return
-        assert self.previous is not None
-        size, responses = self.previous.size, self.previous.responses[self.previous.causes == ROUNDING]
+        size, rounding = solution.size, self._rounding(solution)
         if not size:  # u = 0 solves the equation, but so may others.
             system = self._factors.system
             size, probe = 1.0, np.zeros(system.load.shape, system.dtype)
             probe[:, system.grid.places[:, 0]] = 1 + np.arange(system.grid.panels) % 3
-            responses = self._factors.respond(rounding_loads(system, probe))
-        if np.abs(responses).sum(0).max() > 0.05 * size:
+            rounding = np.abs(self._factors.respond(rounding_loads(system, probe))).sum(0).max()
+        if rounding > 0.05 * size:
             raise EquationError(SINGULAR)

@@ -60,7 +60,10 @@ class Coupling:
             left, right = (component, LEFT), (component, RIGHT)
             if left not in ends + closing.regular or right not in ends:
                 return None
-            if entering.get(right, exterior[component]) != exterior[component] or not self.structure.is_own[component]:
+            if (
+                entering.get(right, exterior[component]) != exterior[component]
+                or not self.structure.is_own[component]
+            ):
                 return None
         if len(ends) + len(others) < len(closing.ends) + len(closing.conditions):
             return None
@@ -72,7 +75,11 @@ class Coupling:
             self._add_fluxes(system)
         if self.structure.jumps and not self.constraints.all():
             self._add_damping(system)
-        free = [row for component in np.flatnonzero(self.constraints) for row in self._constrain(system, component)]
+        free = [
+            row
+            for component in np.flatnonzero(self.constraints)
+            for row in self._constrain(system, component)
+        ]
         for condition in closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)
             system.replace(row := free.pop(), condition.value)
@@ -97,7 +104,9 @@ class Coupling:
         """The drift [component, panel] just inside each left or right edge, and whether it carries u out through it."""
         edges = grid.edges[side : grid.panels + side]
         drift = self.structure.coefficient(1, np.nextafter(edges, -np.inf if side else np.inf))
-        return drift, self.upwind[:, None] & (self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0)
+        return drift, self.upwind[:, None] & (
+            self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0
+        )
 
     def _offset(self, component: int, side: int) -> complex:
         """The jump at an end whose condition differs from the exterior value."""
@@ -114,7 +123,9 @@ class Coupling:
             component, panel = np.nonzero(leaves)
             flux = drift[leaves][:, None] * grid.point_load(side)[panel]
             rows = system.index(component[:, None], grid.places[panel])
-            system.add(rows, system.index(component, grid.jumps[panel + side])[:, None], flux, on_increments=True)
+            system.add(
+                rows, system.index(component, grid.jumps[panel + side])[:, None], flux, on_increments=True
+            )
             for index in np.flatnonzero(panel == side * (grid.panels - 1)):
                 if offset := self._offset(int(component[index]), side):
                     system.add_load(rows[index], flux[index] * offset)
@@ -138,7 +149,9 @@ class Coupling:
         damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
         damped &= self._discount[:, None] * widths < gross
         component, panel = np.nonzero(damped)
-        penalty = DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
+        penalty = (
+            DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
+        )
         rows = system.index(structure.rows[component], grid.places[panel, -1])
         system.add(rows, system.index(component, grid.jumps[panel + 1]), penalty, on_increments=True)
 
@@ -155,7 +168,10 @@ class Coupling:
             free += [int(top[0])] if spare is None else []
             system.replace(joints := top[:-1] if spare == RIGHT else top[1:])
             if level:
-                slopes, signs = system.index(component, grid.places[:, :-1]), polynomials.signs_of_modes(grid.modes - 1)
+                slopes, signs = (
+                    system.index(component, grid.places[:, :-1]),
+                    polynomials.signs_of_modes(grid.modes - 1),
+                )
                 system.add(joints[:, None], slopes[:-1], -1 / grid.widths[:-1, None], on_increments=True)
                 system.add(joints[:, None], slopes[1:], signs / grid.widths[1:, None], on_increments=True)
             else:

@@ -115,7 +115,9 @@ class Ends:
         )
         visible = np.abs(values[:, -1]) > 1e-13 * np.abs(values[:, -1]).max()
         is_exponential = bool(np.all((np.abs(later) < 0.8 * np.abs(earlier))[visible]))
-        return Approach(distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0), is_exponential)
+        return Approach(
+            distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0), is_exponential
+        )
 
     def _close_by_balance(self, system: System, coupling: Coupling, rows: Array) -> None:
         assert self.balance is not None

@@ -26,9 +26,9 @@ Loads = tuple[Array, Array]  # [load, component, length], and the cause of each
 
 
 class Estimator:
-    """The loads whose responses make up the error of u."""
+    """The loads whose responses make up the error of u. `powers` bound that of its singularity at the left end."""
 
-    def __init__(self, system: System, u: Array, ends: Ends) -> None:
+    def __init__(self, system: System, u: Array, ends: Ends, powers: tuple[float, float]) -> None:
         self.system, self.u, self.ends, grid = system, u, ends, system.grid
         self.approaches: dict[int, Approach] = {side: ends.approach(grid, u, side) for side in ends.infinite}
         self._margins, self._causes = np.full(grid.panels, MARGIN), np.arange(grid.panels)
@@ -40,7 +40,9 @@ class Estimator:
             else:  # Beside x^α the modes beyond the top two add up to degree/α times as much.
                 power = system.shape(grid.by_panel(u)[:, -side]).power
                 self.rough[-side] = power < ROUGH
-                self._margins[-side] = max(MARGIN, min(grid.modes / max(power, 1e-9), SINGULAR_MARGIN))
+                least, most = powers if side == 0 else (-np.inf, np.inf)
+                margin = grid.modes / min(max(power, least, grid.modes / SINGULAR_MARGIN), max(most, 1e-12))
+                self._margins[-side] = max(MARGIN, margin)
 
     def split(self, residual: Array, sizes: Array) -> Loads:
         """The coarse residual panel by panel, with even and odd modes apart so that they cannot cancel.
@@ -50,8 +52,12 @@ class Estimator:
         grid, panels = self.system.grid, np.arange(self.system.grid.panels)[:, None]
         residual = np.where(np.abs(residual) > NOISE * sizes, residual, 0)
         loads = np.zeros((2, grid.panels, *residual.shape), residual.dtype)
-        loads[np.arange(grid.modes) % 2, panels, :, grid.places] = residual.T[grid.places] * self._margins[:, None, None]
-        for side in self.approaches:  # On a guard only the sum means something: the effect of a longer domain.
+        loads[np.arange(grid.modes) % 2, panels, :, grid.places] = (
+            residual.T[grid.places] * self._margins[:, None, None]
+        )
+        for (
+            side
+        ) in self.approaches:  # On a guard only the sum means something: the effect of a longer domain.
             loads[0, -side] += loads[1, -side]
             loads[1, -side] = 0
             loads[0, -side, :, grid.outside(side)] = residual[:, grid.outside(side)] * self._margins[-side]
@@ -60,7 +66,11 @@ class Estimator:
     def others(self) -> list[Loads]:
         """The loads that do not come from the coarse solution."""
         rounding = rounding_loads(self.system, self.u)
-        defects = [self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None]
+        defects = [
+            self._defect(part.weight, part.matrix, part.defect)
+            for part in self.system.parts
+            if part.defect is not None
+        ]
         return [*defects, *map(self._guesses, self.approaches), (rounding, np.full(len(rounding), ROUNDING))]
 
     def _guesses(self, side: int) -> Loads:
@@ -80,8 +90,13 @@ class Estimator:
         sizes = np.abs(sources) @ np.abs(grid.by_panel(matrix)).transpose(1, 2, 0)
         # The null rule has large weights, and so more rounding than the Gauss rule.
         noise = sizes.reshape(*sizes.shape[:2], -1, grid.modes).max(-1, keepdims=True)
-        missed[np.abs(missed) <= 8 * NOISE * (noise * polynomials.weights_of_modes(grid.modes)).reshape(sizes.shape)] = 0
-        return QUADRATURE_MARGIN * np.pad(missed, ((0, 0), (0, 0), (0, 2))) * self.system.kept, np.arange(grid.panels)
+        missed[
+            np.abs(missed)
+            <= 8 * NOISE * (noise * polynomials.weights_of_modes(grid.modes)).reshape(sizes.shape)
+        ] = 0
+        return QUADRATURE_MARGIN * np.pad(missed, ((0, 0), (0, 0), (0, 2))) * self.system.kept, np.arange(
+            grid.panels
+        )
 
 
 def stacked(loads: list[Loads]) -> Loads:
@@ -99,12 +114,18 @@ def rounding_loads(system: System, u: Array) -> Array:
     far[0, :, -1] = 2 * system.far_precision * sizes[:, -1]
     # Integrals round a high mode as coarsely as the mean, and more so the higher it is.
     kept = grid.by_panel(system.kept)
-    coarsest = np.maximum(np.abs(grid.by_panel(load)), np.abs(grid.by_panel(whole)).sum(0) / (3 * EPSILON)).max(-1, keepdims=True)
-    sizes[:, :-2] = np.maximum(sizes[:, :-2], (coarsest * polynomials.weights_of_modes(grid.modes) ** 0.5 * kept).reshape(len(u), -1))
+    coarsest = np.maximum(
+        np.abs(grid.by_panel(load)), np.abs(grid.by_panel(whole)).sum(0) / (3 * EPSILON)
+    ).max(-1, keepdims=True)
+    sizes[:, :-2] = np.maximum(
+        sizes[:, :-2], (coarsest * polynomials.weights_of_modes(grid.modes) ** 0.5 * kept).reshape(len(u), -1)
+    )
     return np.concatenate([whole, [system.load_precision * load], far, _random_roundings(u.shape) * sizes])
 
 
 @lru_cache(maxsize=8)
 def _random_roundings(shape: tuple[int, ...]) -> Array:
     """Their sizes add up to one rounding of each row."""
-    return (2 * np.random.default_rng(0).integers(2, size=(RANDOM_LOADS, *shape)) - 1) * EPSILON / RANDOM_LOADS
+    return (
+        (2 * np.random.default_rng(0).integers(2, size=(RANDOM_LOADS, *shape)) - 1) * EPSILON / RANDOM_LOADS
+    )

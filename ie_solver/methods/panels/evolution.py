@@ -29,7 +29,9 @@ ROUGH_UNKNOWNS = 900
 class Evolution(Run):
     patience, costly = 2, 400
 
-    def __init__(self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int) -> None:
+    def __init__(
+        self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
+    ) -> None:
         super().__init__(equation, goal, scheme, degree, budget)
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
@@ -59,7 +61,7 @@ class Evolution(Run):
         stepper = steppers(min(self.steps, ERROR_STEPS))
         path, rough = stepper.walk(), self._steppers(coarse)(stepper.steps).walk()
         rough = Path(grid.embed(rough.states, coarse.grid), grid.embed(rough.changes, coarse.grid))
-        estimator = Estimator(fine, path.states[-1], self.ends)
+        estimator = Estimator(fine, path.states[-1], self.ends, self.structure.left_power)
         errors, causes = self._errors(stepper, estimator, rough)
         coarseness = stepper.final(rough, self.rate) - stepper.final(path, self.rate)
         # The last of three lengths of step is the result. The other two show the inversion's error.
@@ -79,23 +81,32 @@ class Evolution(Run):
             side: replace(found, distance=found.distance / self.time) if self.rate else found
             for side, found in estimator.approaches.items()
         }
-        solution = PanelSolution(grid, outcomes[-1], responses, causes, estimator.rough, limits, approaches, fine.load.size)
+        solution = PanelSolution(
+            grid, outcomes[-1], responses, causes, estimator.rough, limits, approaches, fine.load.size
+        )
         return solution, outcomes[-1] + coarseness
 
     def _steppers(self, system: System) -> Callable[[int], Stepper]:
         mass = self.scheme.multiplication(Identity().terms[0], system.grid)[0]
-        return partial(Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time)
+        return partial(
+            Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time
+        )
 
     def _errors(self, stepper: Stepper, estimator: Estimator, rough: Path) -> tuple[Array, Array]:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""
         system, shifts = stepper.system, stepper.shifts[:, None, None]
-        stages, matrix = rough.states[:-1, None] + rough.changes, system.matrix(*[np.arange(len(system.load))] * 2)
+        stages, matrix = (
+            rough.states[:-1, None] + rough.changes,
+            system.matrix(*[np.arange(len(system.load))] * 2),
+        )
         flat = stages.reshape(-1, len(matrix))
         images = (flat.real @ matrix.T + 1j * (flat.imag @ matrix.T)).reshape(stages.shape)
         residuals = system.load - images + shifts * stepper.mass(rough.changes)
         # The coarse stages come from one solve each, without refinement, and so are rounded more.
         magnitudes = np.abs(rough.states[:-1, None]) + 8 * np.abs(rough.changes)
-        sizes = (magnitudes.reshape(flat.shape) @ np.abs(matrix).T).reshape(stages.shape) + np.abs(system.load)
+        sizes = (magnitudes.reshape(flat.shape) @ np.abs(matrix).T).reshape(stages.shape) + np.abs(
+            system.load
+        )
         sizes += np.abs(shifts) * magnitudes * system.kept
         others = estimator.others()
         errors = np.zeros(1)
@@ -116,8 +127,12 @@ class Evolution(Run):
         if more_steps:
             self.steps *= 2 if blame[TIME_STEPS] < 1e4 or 4 * self.steps > MAX_STEPS else 4
         in_space = np.where(np.arange(len(blame)) == len(blame) + TIME_STEPS, 0.0, blame)
-        refined = super()._refine(solution, in_space) if in_space[:ROUNDING].sum() > max(0.3, blame[TIME_STEPS] / 30 * (not more_steps)) else None
+        refined = (
+            super()._refine(solution, in_space)
+            if in_space[:ROUNDING].sum() > max(0.3, blame[TIME_STEPS] / 30 * (not more_steps))
+            else None
+        )
         return solution.grid.edges if refined is None and more_steps else refined
 
-    def _check_solvable(self) -> None:
+    def _check_solvable(self, solution: PanelSolution) -> None:
         """A resolvent far in the right half-plane always exists."""

@@ -102,8 +102,10 @@ class Grid:
 
     def points(self, places: Array) -> Array:
         """The places on each panel, [panel, place], kept inside it for data that jump at an edge."""
-        inset = np.maximum(np.spacing(np.abs(self.edges)), 1e-100 * self.widths.min())
-        return polynomials.spread(self.edges, places).clip((self.edges + inset)[:-1, None], (self.edges - inset)[1:, None])
+        inset = np.maximum(np.spacing(np.abs(self.edges)), 1e-150 * self.widths.min())
+        return polynomials.spread(self.edges, places).clip(
+            (self.edges + inset)[:-1, None], (self.edges - inset)[1:, None]
+        )
 
     def embed(self, u: Array, coarse: "Grid") -> Array:
         """u [..., length] from a grid with fewer modes and no guards, held at its far values over the guards."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
-from ie_solver.methods.panels.shape import ROUGH, Shape
+from ie_solver.methods.panels.shape import LAYER, ROUGH, Shape
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.posing import Structure
 from ie_solver.scales import Scales
@@ -24,7 +24,7 @@ class Mesher:
     def __init__(self, structure: Structure, scales: Scales, survey: Survey, targets: Array | None) -> None:
         equation = structure.equation
         self.equation, self.scales, self.survey = equation, scales, survey
-        self.layers = [structure.layer(side) for side in (0, 1)]
+        self._structure = structure
         self.targets = np.empty(0) if targets is None else np.unique(targets)
         self.guards = [math.isinf(end) for end in equation.domain]
         # An expected decay length, how many of them fit in a panel, and after how many u no longer matters.
@@ -43,10 +43,12 @@ class Mesher:
     def first(self, span: tuple[float, ...] = ()) -> Array:
         """A mesh that covers the targets, and `span` if one is given."""
         edges = self._octaves(span) if any(self.guards) else self._interval()
-        edges = np.unique(np.concatenate([edges, *(self._within_layer(edges, side) for side in (0, 1))]))
         self.survey.cover((edges[0], edges[-1]))
-        if len(self.kinks.points) <= 2 - sum(self.guards) and not len(self.survey.bumps):
-            return edges
+        if len(self.kinks.points) > 2 - sum(self.guards) or len(self.survey.bumps):
+            edges = self._on_features(edges)
+        return self._within_layers(edges)
+
+    def _on_features(self, edges: Array) -> Array:
         low, high = self.regular(edges)[[0, -1]]
         inside = self.kinks.within(low, high)
         points, orders = self.kinks.points[inside], self.kinks.orders[inside]
@@ -62,17 +64,25 @@ class Mesher:
         near = np.abs(edges[:, None] - wanted).min(axis=1, initial=np.inf) < 0.3 * gaps
         return np.union1d(edges[~near | (edges <= low) | (edges >= high)], wanted)
 
-    def _within_layer(self, edges: Array, side: int) -> Array:
-        """Cuts for a diffusion's layer at an end. Unresolved, it would spoil the solution unseen."""
-        end, layer = edges[-side], self.layers[side]
-        width = edges[1 - 3 * side] - end
-        if not abs(width) > 4 * layer:
-            return np.empty(0)
-        # Beyond a few dozen widths the layer has died away.
-        distances = layer * np.array([3.0, 8, 18, 40])
-        distances = np.append(distances, 40 * layer * 32.0 ** np.arange(1, math.log(abs(width) / (40 * layer), 32)))
-        distances = distances[(distances < 0.7 * abs(width)) & (distances > 64 * EPSILON * abs(end))]
-        return end + math.copysign(1, width) * distances
+    def _within_layers(self, edges: Array) -> Array:
+        """Cuts for the thin layers at the ends and at breaks of the data. Unresolved, they spoil every panel."""
+        breaks = self.survey.breaks if len(self.survey.breaks) <= FEW else []
+        cuts = [edges]
+        for index in {0, len(edges) - 1, *np.abs(edges[:, None] - breaks).argmin(axis=0).tolist()}:
+            for side, neighbour in ((0, index - 1), (1, index + 1)):
+                at_cut = index in (0, len(edges) - 1) and self.guards[index > 0]
+                if at_cut or not 0 <= neighbour < len(edges):
+                    continue
+                width, layer = abs(edges[neighbour] - edges[index]), self._structure.layer(edges[index], side)
+                if width > (4 if self._structure.jumps else 60) * layer:
+                    # Beyond a few dozen widths the layer has died away.
+                    far = 40 * layer * 32.0 ** np.arange(1, math.log(width / (40 * layer), 32))
+                    distances = np.append(layer * np.array([3.0, 8, 18, 40]), far)
+                    distances = distances[
+                        (distances < 0.7 * width) & (distances > 64 * EPSILON * abs(edges[index]))
+                    ]
+                    cuts.append(edges[index] + (2 * side - 1) * distances)
+        return np.unique(np.concatenate(cuts)) if len(cuts) > 1 else edges
 
     def _interval(self) -> Array:
         low, high = self.equation.domain
@@ -87,8 +97,13 @@ class Mesher:
         anchor, parts = self.scales.anchor, [np.array([self.scales.anchor])]
         for sign, guarded in zip((-1, 1), self.guards, strict=True):
             if guarded:
-                farthest = min((sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9), self.unit * 2.0**FIRST_OCTAVES)
-                reach = max(8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span))
+                farthest = min(
+                    (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9),
+                    self.unit * 2.0**FIRST_OCTAVES,
+                )
+                reach = max(
+                    8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span)
+                )
                 distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / self.unit)), 2)
                 parts += [anchor + sign * distances, anchor + sign * self._within_decay(distances[:-1])]
         return np.unique(np.concatenate(parts))
@@ -142,12 +157,16 @@ class Mesher:
     def _by_shape(self, low: float, high: float, shape: Shape, excess: float) -> Array:
         """Grade towards a singularity or a layer at an edge; else split evenly."""
         side = 0 if shape.side is None and low == self.equation.domain[0] else shape.side
-        if shape.power >= ROUGH or side is None:
-            parts = 2 if excess < 2.0**shape.modes else 3
+        # Away from the ends, coefficients that do not fall at all are more likely waves than a layer.
+        is_wave = shape.power < LAYER and side is not None and (low, high)[side] not in self.equation.domain
+        if shape.power >= ROUGH or side is None or is_wave:
+            parts = 3 if excess > 2.0**shape.modes and shape.power > 2 * ROUGH else 2
             return low + (high - low) * np.arange(1, parts) / parts
         edge, width = (high, low - high) if side else (low, high - low)
         shares, places = shape.grading(excess), (self.targets - edge) / width
         # The error at a target close to the edge falls only once the panel is nearly as small.
         nearest = places[places > 0].min(initial=1.0)
-        deeper = shares[-1] * 16.0 ** -np.arange(1, min(8, math.floor(math.log(shares[-1] / nearest, 16))) + 1)
+        deeper = shares[-1] * 16.0 ** -np.arange(
+            1, min(8, math.floor(math.log(shares[-1] / nearest, 16))) + 1
+        )
         return edge + width * np.append(shares, deeper)

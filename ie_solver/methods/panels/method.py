@@ -15,7 +15,8 @@ from ie_solver.methods.panels.solution import PanelSolution
 from ie_solver.tables.integrals import MAX_DEGREE
 
 STUDY_DEGREE = 3  # Low enough for an order to show before rounding does.
-DEFAULT_UNKNOWNS = 8000
+# By default a mesh may have so many unknowns, and as many again for each component, up to the limit.
+SHARE_OF_UNKNOWNS, DEFAULT_LIMIT = 1500, 9000
 MAX_UNKNOWNS = 20_000  # The dense matrix then takes 3.2 GB.
 
 
@@ -24,9 +25,13 @@ class PanelMethod:
 
     scheme: ClassVar[type[Scheme]]
 
-    def __init__(self, degree: int | None = None, max_unknowns: int = DEFAULT_UNKNOWNS) -> None:
-        self.degree = None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
-        self.max_unknowns = whole_number(max_unknowns, "max_unknowns", 1, MAX_UNKNOWNS)
+    def __init__(self, degree: int | None = None, max_unknowns: int | None = None) -> None:
+        self.degree = (
+            None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
+        )
+        self.max_unknowns = (
+            None if max_unknowns is None else whole_number(max_unknowns, "max_unknowns", 1, MAX_UNKNOWNS)
+        )
 
     @property
     def stated_order(self) -> float:
@@ -34,19 +39,25 @@ class PanelMethod:
 
     def solve(self, equation: Equation, goal: Goal) -> PanelSolution:
         run = Evolution if goal.instant else Run
-        return run(equation, goal, self.scheme, self.degree, self.max_unknowns).adapt()
+        return run(equation, goal, self.scheme, self.degree, self.max_unknowns or _budget(equation)).adapt()
 
     def refinements(self, equation: Equation, goal: Goal) -> Iterator[PanelSolution]:
         """Every panel halved in turn, at a fixed degree, over a domain that is long enough for the goal."""
         kind = Evolution if goal.instant else Run
-        run = kind(equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns)
+        run = kind(
+            equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns or _budget(equation)
+        )
         span: tuple[float, ...] = ()
         if any(run.mesher.guards) or goal.instant:
-            pilot = kind(equation, goal, self.scheme, None, DEFAULT_UNKNOWNS)
+            pilot = kind(equation, goal, self.scheme, None, _budget(equation))
             span = pilot.adapt().span
             run.learn_from(pilot)
         edges = run.mesher.first(span)
-        while run.unknowns(edges) <= self.max_unknowns:
+        while run.unknowns(edges) <= run.budget:
             yield run.solve_on(edges)
             regular = run.mesher.regular(edges)
             edges = np.union1d(edges, (regular[:-1] + regular[1:]) / 2)
+
+
+def _budget(equation: Equation) -> int:
+    return min(SHARE_OF_UNKNOWNS * (1 + equation.components), DEFAULT_LIMIT)

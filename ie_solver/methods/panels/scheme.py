@@ -30,7 +30,8 @@ class Scheme(ABC):
 
     def __init__(self, equation: Equation, survey: Survey, kernels: Kernels) -> None:
         self.equation, self.survey, self.kernels = equation, survey, kernels
-        self.constraints = 0  # The fewest that any component has; set for each system.
+        # Set for each system: whether no component jumps, and how many top rows no component needs.
+        self._is_continuous, self._diffuses, self.unused_rows = False, False, 0
 
     @abstractmethod
     def rule(self, grid: Grid) -> tuple[Array, Array]:
@@ -55,7 +56,8 @@ class Scheme(ABC):
         return other
 
     def system(self, grid: Grid, coupling: Coupling) -> System:
-        self.constraints, self._diffuses = int(coupling.constraints.min()), coupling.diffusing.any()
+        self._is_continuous, self._diffuses = bool(coupling.constraints.all()), bool(coupling.diffusing.any())
+        self.unused_rows = 0 if coupling.closing.regular else int(coupling.constraints.min())
         count = self.equation.components
         rows = self.forcing(grid) if callable(self.equation.forcing) else None
         load = np.zeros(
@@ -111,7 +113,7 @@ class Scheme(ABC):
         """The tail form: E u(x + Y) − u(x) = ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x."""
         matrix = _as_matrix(self.convolution(term, tail, grid, upward), grid)
         # A continuous u has no jumps but at the ends; leaving out what rounding makes of them is more accurate.
-        chosen = np.array([0, -1]) if self.constraints else np.arange(grid.panels + 1)
+        chosen = np.array([0, -1]) if self._is_continuous else np.arange(grid.panels + 1)
         edges, left, right = grid.edges[chosen], grid.edges[:-1, None], grid.edges[1:, None]
         gaps = edges - right if upward else left - edges
         moments = tail.moments(np.where(gaps < 0, np.inf, gaps), grid.widths[:, None], grid.modes)

@@ -52,7 +52,10 @@ class PanelSolution:
         return np.max([shares.sum(0).max(1) for _, shares in self.shares(None)], axis=0)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        values, errors = np.empty((len(self.u), len(points)), self.u.dtype), np.empty((len(self.u), len(points)))
+        values, errors = (
+            np.empty((len(self.u), len(points)), self.u.dtype),
+            np.empty((len(self.u), len(points))),
+        )
         for start, (part, shares) in zip(range(0, len(points), CHUNK), self.shares(points), strict=True):
             values[:, start : start + CHUNK], errors[:, start : start + CHUNK] = part, shares.sum(0)
         return values, errors
@@ -70,7 +73,9 @@ class PanelSolution:
             points = np.array([edges[-side] for side in self.approaches])
         for start in range(0, len(points), CHUNK):
             chunk = points[start : start + CHUNK]
-            if not (self._last and np.array_equal(self._last[0], chunk)):  # The goal's points are asked for thrice.
+            if not (
+                self._last and np.array_equal(self._last[0], chunk)
+            ):  # The goal's points are asked for thrice.
                 self._last = chunk.copy(), *self._shares_at(chunk)
             yield self._last[1:]
 
@@ -80,8 +85,13 @@ class PanelSolution:
         # Near an edge the top two modes vanish almost together, so look a quarter of a wave further in too.
         angles = 2 * np.arcsin(np.sqrt(place))
         turn = np.minimum(np.minimum(angles, np.pi - angles), np.pi / 2 / self.grid.modes)
-        modes = polynomials.basis(np.array([place, (1 - np.cos(angles + np.copysign(turn, 0.5 - place))) / 2]), self.grid.modes)
-        by_panel, responses = self.grid.by_panel(self.responses), np.empty((*self.responses.shape[:2], len(points)))
+        modes = polynomials.basis(
+            np.array([place, (1 - np.cos(angles + np.copysign(turn, 0.5 - place))) / 2]), self.grid.modes
+        )
+        by_panel, responses = (
+            self.grid.by_panel(self.responses),
+            np.empty((*self.responses.shape[:2], len(points))),
+        )
         for index in set(panel.tolist()):
             here, coefficients = np.flatnonzero(panel == index), by_panel[:, :, index]
             first, second = (np.abs(coefficients @ places[here].T) for places in modes)

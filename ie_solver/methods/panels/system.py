@@ -89,7 +89,9 @@ class System:
         numbers = [array for part in self.parts for array in (part.weight, part.matrix)]
         self.dtype = np.result_type(self.load, *numbers, *(entries[2] for entries in self.entries if entries))
 
-    def contributions(self, u: Array, increments: Array, sizes: bool = False, differences: bool = True) -> Array:
+    def contributions(
+        self, u: Array, increments: Array, sizes: bool = False, differences: bool = True
+    ) -> Array:
         """What each part, and last the entries, add to the rows; with `sizes`, every term counts by its size."""
         out = np.zeros((len(self.parts) + 1, *u.shape), float if sizes else self.dtype)
         for part, rows in zip(self.parts, out, strict=False):
@@ -141,20 +143,31 @@ class System:
         length = self.grid.length
         dense = np.zeros((len(equations), length, len(components), length), self.dtype)
         positions = np.full((2, len(self.load)), -1)
-        positions[0, equations], positions[1, components] = np.arange(len(equations)), np.arange(len(components))
+        positions[0, equations], positions[1, components] = (
+            np.arange(len(equations)),
+            np.arange(len(components)),
+        )
         for on_increments in (True, False):
             for part in self.parts:
                 if part.on_increments != on_increments:
                     continue
                 weight = part.weight.take(equations, 0).take(components, 1)
                 for row, column in zip(*weight.nonzero(), strict=True):
-                    block, scale = dense[row, :-2, column], weight[row, column] * self.kept[equations[row], :-2]
+                    block, scale = (
+                        dense[row, :-2, column],
+                        weight[row, column] * self.kept[equations[row], :-2],
+                    )
                     if part.matrix.ndim == 3:
-                        self.grid.diagonal_blocks(block)[...] += scale.reshape(-1, self.grid.modes, 1) * part.matrix
+                        self.grid.diagonal_blocks(block)[...] += (
+                            scale.reshape(-1, self.grid.modes, 1) * part.matrix
+                        )
                     else:
                         block += scale[:, None] * part.matrix
             if entries := self.entries[on_increments]:
-                (row, inner_row), (column, inner_column) = divmod(entries[0], length), divmod(entries[1], length)
+                (row, inner_row), (column, inner_column) = (
+                    divmod(entries[0], length),
+                    divmod(entries[1], length),
+                )
                 row, column = positions[0, row], positions[1, column]
                 flat = ((row * length + inner_row) * len(components) + column) * length + inner_column
                 inside = (row >= 0) & (column >= 0)

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.errors import EquationError
+from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
-from ie_solver.methods.panels.adaptive import SINGULAR
 from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.ladder import Cut, smallest_allowed
 from ie_solver.methods.quadrature.layout import Layout

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.errors import EquationError
+from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
-from ie_solver.methods.panels.adaptive import SINGULAR
 from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.linear import Inverse
 from ie_solver.methods.quadrature.parts import Tables
