@@ -52,6 +52,8 @@ def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[st
             files.append(word)
             continue
         name, equals, text = word[2:].partition("=")
+        if name == "self":  # Python could not pass it on as a keyword.
+            raise BadKey("--self", "unknown flag.")
         if not equals and (text := next(rest, "--")).startswith("--"):
             raise BadKey(f"--{name}", "unknown flag, or an option without its value.")
         options[name.replace("-", "_")] = _option_value(text)
