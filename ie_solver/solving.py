@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -10,13 +11,15 @@ import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
 from ie_solver.equation import Equation
-from ie_solver.errors import ConvergenceWarning, EquationError
+from ie_solver.errors import ConvergenceWarning, EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods import DEFAULT, create_method
 from ie_solver.posing import prepare
 from ie_solver.solution import Solution, points_of
 
 MAX_POINTS = 2_000_000
+# Each atom puts a kink in u. Panels can go round a crowd of them to some hundred points; a uniform grid, to any number.
+CROWD, FOR_ATOMS = 100, "quadrature"
 
 
 def solve(
@@ -41,11 +44,14 @@ def solve(
 
 def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **options: Any) -> Solution:
     """As `solve`, for callers that give their own verdict."""
-    name = DEFAULT if method is None else method
-    solver = create_method(name, goal, **options)
-    start = time.perf_counter()
-    approximation = solver.solve(prepare(equation), goal)
+    name, start, prepared = DEFAULT if method is None else method, time.perf_counter(), prepare(equation)
+    approximation = create_method(name, goal, **options).solve(prepared, goal)
     excess = goal.excess(approximation)
+    if excess > 1 and method is None and not options and _has_crowd_of_atoms(equation):
+        with suppress(UnsuitableMethod):
+            other = create_method(FOR_ATOMS, goal).solve(prepared, goal)
+            if goal.excess(other) < excess:
+                name, approximation, excess = FOR_ATOMS, other, goal.excess(other)
     message = ""
     if excess > 1:
         message = f"{name} did not reach tol={goal.tol:g}: the error is {excess:.3g} times too large"
@@ -58,6 +64,10 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     stopped_early = goal.at is not None and bool(np.all((low <= goal.at) & (goal.at <= high)))
     seconds = time.perf_counter() - start
     return Solution(equation, approximation, name, seconds, message, solve_at if stopped_early else None)
+
+
+def _has_crowd_of_atoms(equation: Equation) -> bool:
+    return any(len(term.law.atoms[0]) > CROWD for term in equation.terms if term.law)
 
 
 def create_goal(equation: Equation, tol: float, atol: Any = None, at: Any = None) -> Goal:

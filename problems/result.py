@@ -55,6 +55,8 @@ class Result:
         return plot_result(self, path)
 
     def __repr__(self) -> str:
+        from problems.display.simulation import simulation_table
         from problems.display.tables import result_table
 
-        return "\n".join([result_table(self), *(f"Note: {note}" for note in self.notes)])
+        table: Any = simulation_table if self.method == "simulation" else result_table
+        return "\n".join([table(self), *(f"Note: {note}" for note in self.notes)])

@@ -1,5 +1,7 @@
 """The default method: on each panel the residual is orthogonal to the polynomials."""
 
+from functools import cache
+
 import numpy as np
 
 from ie_solver import polynomials
@@ -23,8 +25,7 @@ class Projection(Scheme):
         self._known: dict[tuple[Term, bool], tuple[Array, Array]] = {}
 
     def rule(self, grid: Grid) -> tuple[Array, Array]:
-        places, weights = polynomials.gauss(grid.modes + EXTRA_NODES)
-        return places, _tests(polynomials.basis(places, grid.modes), weights).T
+        return _rule(grid.modes)
 
     def multiplication(self, term: Term, grid: Grid) -> Array:
         if not term.factors:
@@ -35,8 +36,12 @@ class Projection(Scheme):
 
     def forcing(self, grid: Grid) -> Array:
         points, modes, weights, starts = self._composite(grid)
-        rows = self.equation.sample_forcing(points)[:, :, None] @ _tests(modes, weights)
-        return np.add.reduceat(rows[:, :, 0], starts, axis=1)
+        values, tests = self.equation.sample_forcing(points), _tests(modes, weights)
+        panel = np.searchsorted(starts, np.arange(len(points)), side="right") - 1
+        rows = np.add.reduceat((values[:, :, None] @ tests)[:, :, 0], starts, axis=1)
+        # Rounded nodes leak each mode into the others, which an equation of the first kind magnifies.
+        rest = values - (modes @ rows[:, panel, :, None])[..., 0]
+        return rows + np.add.reduceat((rest[:, :, None] @ tests)[:, :, 0], starts, axis=1)
 
     def convolution(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
         blocks = self._pairs((term, upward), kernel, grid)
@@ -85,6 +90,15 @@ class Projection(Scheme):
             blocks[later, earlier] = fresh
         self._known[key] = edges, blocks
         return blocks
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array]:
+    """Gauss places, with tests that tell the modes apart exactly at the places as they are rounded."""
+    places, weights = polynomials.gauss(count + EXTRA_NODES)
+    modes = polynomials.basis(places.astype(np.longdouble), count)
+    tests = _tests(modes, weights).T
+    return places, (2 * tests - tests @ modes @ tests).astype(float)
 
 
 def _tests(modes: Array, weights: Array) -> Array:

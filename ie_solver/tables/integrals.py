@@ -7,7 +7,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.tables import compiled
-from ie_solver.tables.piecewise import Piecewise
+from ie_solver.tables.piecewise import Piecewise, steps
 
 MAX_DEGREE = compiled.MODES - 1
 MAX_LEAVES = 2**14  # Bounds the tree's memory for a million atoms.
@@ -91,3 +91,10 @@ def _overlap() -> Array:
     return np.where(
         np.abs(overlap) < 1e-14, 0.0, overlap
     )  # The entries are 0, or rational numbers far from it.
+
+
+def load_kernels() -> None:
+    """Compile the kernels that every solve needs, or read them from the cache."""
+    integrals, one = Integrals(steps(np.array([0.0, 1.0]), np.ones(1)), 1.0), np.ones(1)
+    integrals.moments(one, one, 1)
+    integrals.pairs(one, one, one, 1)

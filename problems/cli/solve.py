@@ -24,12 +24,18 @@ def solve(
     plot: Plot = None,
 ) -> int:
     """Compute a quantity of a model, with its error."""
+    from problems.display.progress import progress
     from problems.errors import BadKey
 
     model, options = arguments.read_question(words, plot)
     points = arguments.read_points(at)
     if approximation is None:
-        result = model.solve(quantity, points, tol=tol, atol=atol, method=method, **options)
+        from ie_solver.tables.integrals import load_kernels
+
+        with progress("Loading the solver (the first run compiles it)"):
+            load_kernels()
+        with progress("Solving"):
+            result = model.solve(quantity, points, tol=tol, atol=atol, method=method, **options)
     elif method is None:
         result = model.approximate(
             quantity, points, approximation=approximation, tol=tol, atol=atol, **options

@@ -36,7 +36,7 @@ def result_csv(result: Result) -> str:
 
 
 def result_json(result: Result) -> str:
-    names = (
+    names = [
         "model",
         "quantity",
         "options",
@@ -45,7 +45,7 @@ def result_json(result: Result) -> str:
         "error",
         "converged",
         "by_state",
-        "method",
-        "notes",
-    )
+        "by_state_error",
+    ]
+    names += [name for name in ("method", "notes", "bias", "seed", "paths") if hasattr(result, name)]
     return json_text({name: getattr(result, name) for name in names})

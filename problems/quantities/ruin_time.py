@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver import Equation, Identity, kron
+from ie_solver.arrays import Array
 from ie_solver.goal import Instant
 from problems.keys import NonNegative, Positive
 from problems.quantities.given_ruin import conditional, divided, require_ruin
@@ -60,7 +61,15 @@ def density(process: Process, request: Request, options: DensityOptions) -> Answ
 
     unit = min(process.dynamics.duration, options.horizon)
     found = conditional(process, request, request.floor(INVERSION_FLOOR / unit), expectation)
-    return replace(found, values=np.maximum(found.values, 0.0))
+    later = ~_is_at_once(process, request)
+    return replace(
+        found, values=np.maximum(found.values, 0.0) * later, errors=np.where(later, found.errors, 0.0)
+    )
+
+
+def _is_at_once(process: Process, request: Request) -> Array:
+    """A diffusion that starts at 0 is ruined at once."""
+    return (request.at == 0) & (process.dynamics.coefficient(2) > 0)
 
 
 def mean(process: Process, request: Request, options: Options) -> Answer:
@@ -73,8 +82,7 @@ def variance(process: Process, request: Request, options: Options) -> Answer:
 
 def _statistic(process: Process, request: Request, order: int) -> Answer:
     require_ruin(process, "The time of ruin")
-    # A diffusion that starts at 0 is ruined at once.
-    at_once = (request.at == 0) & (process.dynamics.coefficient(2) > 0)
+    at_once = _is_at_once(process, request)
     if reason := why_infinite(process, order):
         infinite = constant(process, request, math.inf, f"The moment of order {order} is infinite: {reason}.")
         return replace(infinite, values=np.where(at_once, 0.0, infinite.values))

@@ -106,19 +106,14 @@ def stacked(loads: list[Loads]) -> Loads:
 
 def rounding_loads(system: System, u: Array) -> Array:
     """Each term off by its precision as a whole, then every row off by its rounding with a random sign."""
-    grid, increments, load = system.grid, system.grid.increments(u), system.load * system.kept
+    increments, load = system.grid.increments(u), system.load * system.kept
     precisions = np.array([part.precision for part in system.parts])[:, None, None]
     whole = precisions * system.contributions(u, increments)[:-1]
     sizes = system.contributions(u, increments, sizes=True).sum(0) + np.abs(system.load)
     far = np.zeros((1, *u.shape))
     far[0, :, -1] = 2 * system.far_precision * sizes[:, -1]
-    # Integrals round a high mode as coarsely as the mean, and more so the higher it is.
-    kept = grid.by_panel(system.kept)
-    coarsest = np.maximum(
-        np.abs(grid.by_panel(load)), np.abs(grid.by_panel(whole)).sum(0) / (3 * EPSILON)
-    ).max(-1, keepdims=True)
-    sizes[:, :-2] = np.maximum(
-        sizes[:, :-2], (coarsest * polynomials.weights_of_modes(grid.modes) ** 0.5 * kept).reshape(len(u), -1)
+    sizes = np.maximum(
+        sizes, system.as_integrals(np.maximum(np.abs(load), np.abs(whole).sum(0) / (3 * EPSILON)))
     )
     return np.concatenate([whole, [system.load_precision * load], far, _random_roundings(u.shape) * sizes])
 

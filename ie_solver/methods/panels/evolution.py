@@ -36,6 +36,9 @@ class Evolution(Run):
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
         self.ends.balance = None
+        self._has_kinks = any(
+            len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law
+        )
         # One resolvent is cheap, and asks for nearly the same mesh.
         shifted = equation.with_operator(equation.operator - 4 / self.time * Identity())
         atol = goal.atol if goal.atol is None or not self.rate else goal.atol * self.time
@@ -64,9 +67,9 @@ class Evolution(Run):
         estimator = Estimator(fine, path.states[-1], self.ends, self.structure.left_power)
         errors, causes = self._errors(stepper, estimator, rough)
         coarseness = stepper.final(rough, self.rate) - stepper.final(path, self.rate)
-        # The last of three lengths of step is the result. The other two show the inversion's error.
+        # The shortest step gives the result, and the others its error. Beside a kink in time two may agree by chance.
         outcomes = []
-        for steps in (self.steps, self.steps * 3 // 2, self.steps * 2):
+        for steps in (self.steps, *([self.steps * 3 // 2] if self._has_kinks else []), self.steps * 2):
             if steps != stepper.steps:
                 stepper = steppers(steps)
                 path = stepper.walk()
@@ -75,7 +78,7 @@ class Evolution(Run):
         rounding[:, grid.places[:, 0]] = bounds = stepper.cancellation(path, self.rate)
         grid.by_panel(lags)[np.abs(grid.by_panel(lags)) <= bounds[..., None] / 4] = 0
         responses = np.concatenate([errors, TIME_MARGIN * lags, rounding[None]])
-        causes = np.append(causes, [TIME_STEPS, TIME_STEPS, ROUNDING])
+        causes = np.append(causes, [TIME_STEPS] * len(lags) + [ROUNDING])
         limits = [value * (not self.rate) for value in self.ends.values]
         approaches = {
             side: replace(found, distance=found.distance / self.time) if self.rate else found

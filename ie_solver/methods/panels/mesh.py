@@ -10,7 +10,7 @@ import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
-from ie_solver.methods.panels.shape import LAYER, ROUGH, Shape
+from ie_solver.methods.panels.shape import ROUGH, Shape
 from ie_solver.methods.panels.survey import Survey
 from ie_solver.posing import Structure
 from ie_solver.scales import Scales
@@ -157,9 +157,8 @@ class Mesher:
     def _by_shape(self, low: float, high: float, shape: Shape, excess: float) -> Array:
         """Grade towards a singularity or a layer at an edge; else split evenly."""
         side = 0 if shape.side is None and low == self.equation.domain[0] else shape.side
-        # Away from the ends, coefficients that do not fall at all are more likely waves than a layer.
-        is_wave = shape.power < LAYER and side is not None and (low, high)[side] not in self.equation.domain
-        if shape.power >= ROUGH or side is None or is_wave:
+        # Only at an end or a kink can an edge have hit a singularity; elsewhere slow coefficients are waves.
+        if shape.power >= ROUGH or side is None or (low, high)[side] not in self.kinks.points:
             parts = 3 if excess > 2.0**shape.modes and shape.power > 2 * ROUGH else 2
             return low + (high - low) * np.arange(1, parts) / parts
         edge, width = (high, low - high) if side else (low, high - low)

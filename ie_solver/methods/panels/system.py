@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.shape import Shape
@@ -115,6 +116,15 @@ class System:
         """The sum of the sizes of all that makes up each row of the residual, before anything cancels."""
         increments = self.grid.increments(u, sizes=True)
         return self.contributions(u, increments, sizes=True, differences=False).sum(0) + np.abs(self.load)
+
+    def as_integrals(self, sizes: Array) -> Array:
+        """Rows' sizes as an integral rounds them: a high mode as coarsely as the largest, and more so the higher it is."""
+        largest = self.grid.by_panel(sizes).max(-1, keepdims=True)
+        spread = np.zeros(sizes.shape)
+        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.5).reshape(
+            len(sizes), -1
+        )
+        return spread * self.kept
 
     @cached_property
     def reach(self) -> Array:

@@ -1,0 +1,105 @@
+"""The estimate against answers in high precision, over random laws, units, loadings and tolerances."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import problems
+from ie_solver import ConvergenceWarning
+from problems.chains import stationary_law
+from tests import oracles
+
+EXPONENTIAL = {"dist": "exponential", "mean": 1}
+
+
+def spread(random, low, high, size=None):
+    return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+
+def assert_honest(model, quantity, capitals, exact, tol, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        result = model.solve(quantity, capitals, tol=tol, **options)
+    values, errors = (
+        (result.value, result.error) if result.by_state is None else (result.by_state, result.by_state_error)
+    )
+    assert np.all(np.abs(values - exact) <= errors)
+    assert result.converged or tol < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_phase_type_claims_with_chains_discounts_and_diffusions(seed):
+    random = np.random.default_rng(seed)
+    unit, loading, states = spread(random, 1e-6, 1e9), spread(random, 1e-4, 100), 1 + (seed % 4 == 0)
+    weights, shapes, scales = (
+        random.dirichlet([1, 1]),
+        random.integers(1, 3, 2),
+        unit * spread(random, 0.03, 30, 2),
+    )
+    keys, form = oracles.erlang_mixture(weights.tolist(), shapes, scales.tolist())
+    intensities, rates = spread(random, 0.1, 10, states), spread(random, 1e-4, 1e3, (states, states))
+    generator = rates * (1 - np.eye(states))
+    generator -= np.diag(generator.sum(axis=1))
+    mean = weights @ (shapes * scales)
+    premium = (1 + loading) * stationary_law(generator) @ intensities * mean
+    discount, diffusion = (
+        spread(random, 1e-5, 10) * (seed % 3 == 0),
+        mean * spread(random, 1e-3, 10) * (seed % 5 < 2),
+    )
+    model = problems.Surplus(
+        claim_intensity=intensities,
+        claim_generator=generator,
+        claim_size=keys,
+        premium_rate=premium,
+        diffusion=diffusion,
+    )
+    capitals = np.append(0, scales.max() * spread(random, 1e-3, 30 + 30 / loading, 4))
+    exact = oracles.phase_type_transform(
+        form,
+        intensities.tolist(),
+        generator.tolist(),
+        float(premium),
+        capitals.tolist(),
+        float(discount),
+        float(diffusion),
+        60,
+    )
+    tol = [1e-3, 1e-8, 1e-12][seed // 3 % 3]
+    assert_honest(model, "ruin-time-transform", capitals, oracles.as_floats(exact), tol, discount=discount)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lattice_claims(seed):
+    random = np.random.default_rng(seed)
+    values = np.unique(random.integers(4, 80, 1 + 2 * seed)) / 8
+    probs, loading = random.dirichlet(np.ones(len(values))), float(spread(random, 1e-3, 10))
+    capitals = np.concatenate([[0, values[0]], spread(random, 0.1, 20, 3)])
+    model = problems.CramerLundberg(
+        claim_intensity=3, claim_size={"dist": "discrete", "values": values, "probs": probs}, loading=loading
+    )
+    exact = oracles.lattice_ruin(values.tolist(), probs.tolist(), loading, capitals.tolist())
+    assert_honest(model, "ruin", capitals, exact, [1e-3, 1e-8, 1e-11][seed % 3])
+
+
+@pytest.mark.parametrize(("horizon", "loading"), [(0.01, 0.3), (3, 0), (40, -0.4)])
+def test_a_horizon_needs_no_loading(horizon, loading):
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=EXPONENTIAL, loading=loading)
+    exact = [oracles.exponential_ruin_by(horizon, capital, 1, 1 + loading) for capital in (0, 0.5, 12)]
+    assert_honest(model, "ruin", [0, 0.5, 12], exact, 1e-8, horizon=horizon)
+
+
+def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it():
+    # From capital 0.5 with unit claims and premium rate 1.25, only a claim before t = 0.4, or a second one, ruins.
+    model = problems.CramerLundberg(
+        claim_intensity=1, claim_size={"dist": "constant", "value": 1}, premium_rate=1.25
+    )
+    assert_honest(model, "ruin", [0.5], 1 - np.exp(-0.8) * 1.4, 1e-3, horizon=0.8)
+
+
+def test_a_cusp_that_no_mesh_resolves_is_not_silent():
+    model = problems.BankDeposit(
+        claim_intensity=1, claim_size=EXPONENTIAL, premium_intensity=1, premium_size=EXPONENTIAL, interest=500
+    )
+    exact = model.approximate("ruin", [0], approximation="closed-form").value
+    assert_honest(model, "ruin", [0], exact, 1e-9)

@@ -1,0 +1,46 @@
+"""Exact and published values. Each must be met, be called converged, and be covered by the error."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import problems
+
+ROOT = Path(__file__).parents[2]
+CASES = {
+    f"{file.stem}/{case['id']}": case
+    for file in sorted((ROOT / "tests" / "reference").glob("*.json"))
+    for case in json.loads(file.read_text())
+}
+CLASSICAL = [name for name, case in CASES.items() if name.startswith("classical/") and not case["options"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "tol"),
+    [(name, 1e-8) for name in CASES]
+    + [(name, 1e-10) for name in CLASSICAL if CASES[name]["quantity"] == "ruin"],
+)
+def test_reference_case(name, tol, monkeypatch):
+    case = CASES[name]
+    if file := case["model"]["claim_size"].get("file"):
+        if not (ROOT.parent / "shared" / file).exists():
+            pytest.skip("the Danish fire claims are not distributed with the project")
+        monkeypatch.chdir(ROOT.parent / "shared")
+    model, tol = problems.load(case["model"]), max(tol, case["accuracy"] / 10)
+    is_formula = "approximation" in case["options"]
+    result = (model.approximate if is_formula else model.solve)(
+        case["quantity"], case["at"] or None, tol=tol, **case["options"]
+    )
+    floor = 1e-10 if "horizon" in case["options"] else 1e-15
+    assert result.converged
+    assert result.value == pytest.approx(case["value"], rel=tol + case["accuracy"], abs=floor)
+    if "by_state" in case and result.by_state is not None:
+        assert result.by_state == pytest.approx(
+            np.array(case["by_state"]), rel=10 * tol + case["accuracy"], abs=floor
+        )
+    if not is_formula:
+        assert np.all(
+            np.abs(result.value - case["value"]) <= result.error + (case["accuracy"] + 1e-15) * result.value
+        )
