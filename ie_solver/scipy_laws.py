@@ -15,6 +15,8 @@ from ie_solver.tables.piecewise import tabulate
 from ie_solver.tables.tails import NEGLIGIBLE, OCTAVES
 
 MAX_ATOMS = 2**21
+# These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
+BY_QUADRATURE = ("geninvgauss", "genhyperbolic")
 
 
 def from_scipy(law: Any) -> Law:
@@ -108,8 +110,11 @@ class Continuous(Law):
         def tail(size: Array) -> Array:
             return _quietly(stated, sign * size)
 
-        family = type(getattr(self.law, "dist", None))
-        by_quadrature = getattr(family, "_cdf", None) is stats.rv_continuous._cdf
+        family = getattr(self.law, "dist", None)
+        by_quadrature = (
+            getattr(type(family), "_cdf", None) is stats.rv_continuous._cdf
+            or getattr(family, "name", None) in BY_QUADRATURE
+        )
         if high < np.inf and not by_quadrature:
             return tail
         low = max(low, 0.0)
