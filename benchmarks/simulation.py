@@ -87,6 +87,10 @@ def examples() -> str:
     return aligned(["example", "million jumps a second on one core"], rows)
 
 
-if __name__ == "__main__":
+def main() -> None:
     for part in (speed, memory, examples):
         print(part(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -47,7 +47,7 @@ class Equation:
             )
         if not isinstance(exterior, Sequence | np.ndarray) or len(exterior) != 2:
             raise EquationError("exterior: expected a pair (left, right).")
-        given = [conditions] if isinstance(conditions, Condition) else list(conditions)
+        given: list[Condition] = [conditions] if isinstance(conditions, Condition) else list(conditions)
         if not all(isinstance(condition, Condition) for condition in given):
             raise EquationError("conditions: expected a list of Condition(at, value).")
         self.operator = operator

@@ -49,7 +49,8 @@ class Goal:
         else:
             values, errors = approximation.evaluate(self.at)
         with np.errstate(over="ignore"):
-            excess = float((errors / self.allowed(values, approximation.size, PROMISED_FLOOR)).max(initial=0))
+            floor = AIMED_FLOOR if self.at is None else min(max(self.tol / 10, AIMED_FLOOR), PROMISED_FLOOR)
+            excess = float((errors / self.allowed(values, approximation.size, floor)).max(initial=0))
         return math.inf if math.isnan(excess) else excess
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ LEFT, RIGHT = 0, 1
 def prepare(equation: Equation) -> Equation:
     """The equation as methods take it: checked for what no method can solve, and with constant exterior values."""
     count = equation.components
-    present = {kind: np.zeros((count, count), bool) for kind in ("fredholm", "other")}
+    present: dict[str, Any] = {kind: np.zeros((count, count), bool) for kind in ("fredholm", "other")}
     for term in equation.terms:
         present["fredholm" if term.kind == "fredholm" else "other"] |= term.matrix(count) != 0
     for axis, name in ((1, "equation"), (0, "component")):
@@ -94,100 +95,9 @@ class Structure:
                 )
         return total
 
-    def net_drift(self, points: Array) -> Array:
-        """The drift plus the jumps' mean speed, [component, point]. It may be infinite or NaN."""
-        total = self.coefficient(1, points).real
-        for term in self.jumps:
-            assert term.law is not None
-            rates = np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)).real
-            with np.errstate(invalid="ignore"):
-                total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
-        return total
-
-    @cached_property
-    def discount(self) -> Array:
-        """The rate at which each component of a generator is killed."""
-        total, inside = np.zeros(len(self.orders)), self.equation.interior_points()[-1:]
-        for term in self.equation.terms_of("derivative"):
-            if term.order == 0:
-                total = total - term.matrix(len(total)).sum(axis=1)[self.rows] * term.coefficient(inside)
-        return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
-
-    def layer(self, point: float, side: int) -> float:
-        """The width of the thinnest layer that the derivatives can form left (0) or right (1) of a point.
-
-        A generator's drift forms none: its jumps, not its coefficients, set the lengths.
-        """
-        if self.orders.max() < (2 if self.jumps else 1):
-            return math.inf
-        inside, count = np.nextafter([point], math.inf if side else -math.inf), len(self.orders)
-        sizes = np.zeros((3, count))
-        try:
-            for term in self.equation.terms_of("derivative", "jump"):
-                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(inside)).max(
-                    axis=1
-                )
-        except EquationError:  # A coefficient that is singular here; refinement will find its length.
-            return math.inf
-        rate, drift, diffusion = sizes
-        with np.errstate(all="ignore"):
-            widths = np.where(self.orders == 2, diffusion / (drift + np.sqrt(diffusion * rate)), drift / rate)
-        return float(
-            widths[(widths > 1e-200) & (self.orders >= (2 if self.jumps else 1))].min(initial=np.inf)
-        )
-
-    @cached_property
-    def left_power(self) -> tuple[float, float]:
-        """Bounds on the power of the singularity that a generator's solution can have at a finite left end.
-
-        Bounded data leave a drifting u with a bounded slope; a drift that vanishes like r·x gives x^(rate/r).
-        """
-        end = self.equation.domain[LEFT]
-        if not self.jumps or math.isinf(end) or not self.orders.all():
-            return -math.inf, math.inf
-        if not any(term.factors for term in self.equation.terms) or self.orders.max() > 1:
-            return 1.0, math.inf
-        points = end + 1e-9 * max(min((tail.scale for tail in self.tails), default=1), abs(end)) * np.array(
-            [1e-6, 1]
-        )
-        drift = np.abs(self.coefficient(1, points))
-        if np.all(drift[:, 0] > 1e-3 * drift[:, 1]):
-            return 1.0, math.inf
-        rates = sum(np.abs(t.matrix(len(drift)).sum(axis=1) * t.coefficient(points[:1])) for t in self.jumps)
-        with np.errstate(all="ignore"):
-            powers = (rates + np.abs(self.coefficient(0, points[:1]))[:, 0]) * (points[1] - end) / drift[:, 1]
-        power = float(np.nan_to_num(powers, nan=np.inf).min())
-        return min(power, 1.0), power
-
-    def falling_flow(self, points: Array) -> Array:
-        """The mean speed of the downward jumps alone, [component, point]."""
-        total = np.zeros((len(self.orders), len(points)))
-        for term in self.jumps:
-            if term.law and term.law.lower:
-                rates = np.abs(
-                    np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points))
-                )
-                with np.errstate(invalid="ignore"):
-                    total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
-        return total
-
     @property
     def tails(self) -> list[Tail]:
         return [tail for term in self.jumps if term.law for tail in (term.law.lower, term.law.upper) if tail]
-
-    @cached_property
-    def mixing(self) -> tuple[Array, float]:
-        """Read as a chain of components: its stationary law, and the rate of its slowest mixing."""
-        count, inside = len(self.orders), self.equation.interior_points()[:1]
-        rates = np.zeros((count, count))
-        for term in self.equation.terms_of("derivative"):
-            if term.order == 0:
-                rates += np.abs(term.matrix(count) * term.coefficient(inside))
-        np.fill_diagonal(rates, 0)
-        speeds, vectors = np.linalg.eig((rates - np.diag(rates.sum(axis=1))).T)
-        order = np.argsort(-speeds.real)
-        law = np.abs(vectors[:, order[0]])
-        return law / law.sum(), -float(speeds[order[1]].real) if count > 1 else math.inf
 
     @cached_property
     def orientation(self) -> Array:
@@ -203,12 +113,13 @@ class Structure:
         drifting, ends, entering, given = self._drifting(span)
         orders = np.where(drifting, 0, self.orders)
         lacking = orders - np.bincount([int(c.component or 0) for c in given], minlength=len(orders))
-        missing, regular = int(lacking.sum()), []
+        missing = int(lacking.sum())
+        regular: list[tuple[int, int]] = []
         candidates = self._candidates(span, given, orders) if missing > 0 else []
         while missing > 0 and candidates:
             best = max(candidates, key=lambda entry: (lacking[entry[1]] > 0, entry[0], lacking[entry[1]]))
             candidates.remove(best)
-            (regular if best[0] == 2 else ends).append(best[1:])
+            (regular if best[0] == 2 else ends).append((best[1], best[2]))
             lacking[best[1]] -= 1
             missing -= 1
         if missing:

@@ -33,7 +33,8 @@ def solve(
 ) -> Solution:
     """Solve until error ≤ tol·max|u| + atol everywhere, or error ≤ tol·|u| + atol at the points `at`.
 
-    `atol` is a number, or one for each component; by default it is 1e-13·max|u|. `options` go to the method.
+    `atol` is a number, or one for each component; by default 1e-15·max|u|, or up to 1e-13·max|u| at points.
+    `options` go to the method.
     A tolerance that is not reached gives a ConvergenceWarning, and `converged` is then False.
     """
     solution = solve_quietly(equation, create_goal(equation, tol, atol, at), method, **options)

@@ -11,7 +11,7 @@ from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.method import PanelMethod
 from ie_solver.methods.panels.scheme import Scheme
-from ie_solver.methods.panels.survey import Survey
+from ie_solver.methods.survey import Survey
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
 

@@ -89,7 +89,8 @@ def tabulate(function: Callable[[Array], Array], edges: Array, floor: float, noi
     left, right = edges[:-1], edges[1:]
     parent_error = np.full(len(left), np.inf)
     family = np.arange(len(left))
-    narrowest, budget, done = DEPTH * (right - left).min(), MAX_SPLITS, []
+    narrowest, budget = DEPTH * (right - left).min(), MAX_SPLITS
+    done: list[tuple[Array, Array, Array]] = []
     while True:
         coefficients, error, size, rounding = _fit(function, left, right)
         if not done:

@@ -42,7 +42,12 @@ def _charged(
 
 def deficit_beyond(process: Process, level: float) -> Equation:
     """The penalty is 1 where the deficit exceeds the level."""
-    return _charged(process, lambda term, _, capitals: term.law.lower_tail(capitals + level), level, 0.0, 0.0)  # type: ignore[union-attr]
+
+    def exceeds(term: Term, _: Tail, capitals: Array) -> Array:
+        assert term.law is not None
+        return term.law.lower_tail(capitals + level)
+
+    return _charged(process, exceeds, level, 0.0, 0.0)
 
 
 def deficit_itself(process: Process) -> Equation:
@@ -70,20 +75,17 @@ def _expected_penalty(penalty: Function, creeping: float, term: Term, tail: Tail
     assert term.law is not None
     overshoot, edges = Overshoot(tail, -term.law.atoms[0], term.law.atoms[1]), depths(tail)
 
+    def expected_for(batch: Array) -> list[Array]:
+        table = tabulate(lambda deficits: _sampled(penalty, batch[:, None, None], deficits), edges, 1e-16)
+        table.coefficients[..., 0] -= creeping
+        penalties = (Piecewise(table.edges, pieces, table.misfit) for pieces in table.coefficients)
+        return [
+            overshoot.expectation(one, level) for one, level in zip(penalties, batch[:, None], strict=True)
+        ]
+
     def expected(capitals: Array) -> Array:
-        flat, total = capitals.ravel(), []
-        for batch in np.array_split(flat, math.ceil(len(flat) / BATCH)):
-            table = tabulate(
-                lambda deficits, at=batch: _sampled(penalty, at[:, None, None], deficits), edges, 1e-16
-            )  # type: ignore[misc]
-            table.coefficients[..., 0] -= creeping
-            for capital, pieces in zip(batch, table.coefficients, strict=True):
-                total.append(
-                    overshoot.expectation(Piecewise(table.edges, pieces, table.misfit), np.array([capital]))[
-                        0
-                    ]
-                )
-        return np.reshape(total, capitals.shape)
+        batches = np.array_split(capitals.ravel(), math.ceil(capitals.size / BATCH))
+        return np.reshape([value for batch in batches for value in expected_for(batch)], capitals.shape)
 
     _require_finite_mean(penalty, tail)
     breaks = -np.append(term.law.atoms[0], term.law.kinks)

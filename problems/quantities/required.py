@@ -104,7 +104,7 @@ def required_loading(model: Any, request: Request, options: LoadingOptions) -> A
     for row, column in np.ndindex(shape):
 
         def misses(
-            loading: float, tol: float, row: int = row, capital: float = request.at[column]
+            loading: float, tol: float, row: int = row, capital: Any = request.at[column]
         ) -> tuple[float, float]:
             found = probability(loading, capital, tol)
             return found.values[row, 0] / options.target, found.errors[row, 0] / options.target

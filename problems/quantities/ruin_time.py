@@ -83,7 +83,7 @@ def variance(process: Process, request: Request, options: Options) -> Answer:
 def _statistic(process: Process, request: Request, order: int) -> Answer:
     require_ruin(process, "The time of ruin")
     at_once = _is_at_once(process, request)
-    if reason := why_infinite(process, order):
+    if reason := why_moment_is_infinite(process, order):
         infinite = constant(process, request, math.inf, f"The moment of order {order} is infinite: {reason}.")
         return replace(infinite, values=np.where(at_once, 0.0, infinite.values))
     floor = request.floor(PROBABILITY_FLOOR * process.dynamics.duration**order)
@@ -133,7 +133,7 @@ def _moments(process: Process, request: Request, order: int) -> list[Answer]:
     )
 
 
-def why_infinite(process: Process, order: int) -> str:
+def why_moment_is_infinite(process: Process, order: int) -> str:
     regime, dynamics = process.regime, process.dynamics
     if regime.trend == 0:
         return "the capital has no trend, so ruin comes ever so late"

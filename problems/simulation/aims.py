@@ -6,7 +6,7 @@ from problems.errors import BadKey
 from problems.quantities.given_ruin import require_ruin
 from problems.quantities.process import Process
 from problems.quantities.quantity import Options
-from problems.quantities.ruin_time import why_infinite
+from problems.quantities.ruin_time import why_moment_is_infinite
 from problems.simulation.layout import DEFICIT, RUIN_TIME, Aim
 
 # Each with what it measures at ruin, and the order of the moment.
@@ -53,7 +53,7 @@ def is_ultimate(aim: Aim) -> bool:
 def why_infinite(process: Process, aim: Aim, order: int) -> str:
     """Why the measure has no moment of this order, given ruin; or nothing."""
     if aim.measure == RUIN_TIME:
-        return why_infinite(process, order) if is_ultimate(aim) else ""
+        return why_moment_is_infinite(process, order) if is_ultimate(aim) else ""
     # A capital that is not driven back passes ever higher levels from which one claim can ruin it.
     needed = order + (
         max(0.0, 1 - process.regime.growth) if is_ultimate(aim) and process.regime.trend >= 0 else 0

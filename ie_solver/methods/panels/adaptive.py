@@ -14,15 +14,15 @@ from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.ends import Ends
 from ie_solver.methods.panels.estimate import Estimator, rounding_loads, stacked
 from ie_solver.methods.panels.factors import Factors, scaled_groups
+from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.shape import ROUGH
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS, PanelSolution
-from ie_solver.methods.panels.survey import Survey
 from ie_solver.methods.panels.system import System
-from ie_solver.posing import Structure
+from ie_solver.methods.survey import Survey
 from ie_solver.scales import find_scales
 from ie_solver.tables.integrals import MAX_DEGREE
 
@@ -41,7 +41,7 @@ class Run:
         self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
     ) -> None:
         self.goal, self.fixed, self.budget = goal, degree is not None, budget
-        self.structure = Structure(equation)
+        self.structure = Flows(equation)
         if degree is not None and degree < self.structure.orders.max():
             raise EquationError(
                 f"degree: must be at least {self.structure.orders.max()}, the highest derivative."
@@ -140,6 +140,10 @@ class Run:
             ).sum(0)
         responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
         causes = np.append(causes[active], ROUNDING)
+        if (
+            not self.structure.jumps
+        ):  # Without a maximum principle, a response may cross 0 where the rounding does not.
+            responses[causes == ROUNDING] = fine.grid.levelled(responses[causes == ROUNDING])
         return PanelSolution(
             fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size
         ), rough

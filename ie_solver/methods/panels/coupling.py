@@ -11,9 +11,10 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
+from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.system import System
-from ie_solver.posing import LEFT, RIGHT, Closing, Structure
+from ie_solver.posing import LEFT, RIGHT, Closing
 
 DAMPING = 100.0  # In units of the flow of the jumps. Each wide panel then divides an error by about as much.
 HOLD = 10.0  # In units of the largest flux that a polynomial can have at an edge.
@@ -22,7 +23,7 @@ HOLD = 10.0  # In units of the largest flux that a polynomial can have at an edg
 class Coupling:
     """The joints of one mesh. `constraints[j]` counts the derivatives of component j that are continuous."""
 
-    def __init__(self, structure: Structure, grid: Grid, time: float) -> None:
+    def __init__(self, structure: Flows, grid: Grid, time: float) -> None:
         self.structure, self.closing = structure, structure.closing(grid.span)
         # A discount, or a time limit, makes a mode that grows to the right; only jumps between panels damp it.
         self._discount = structure.discount + 1 / time
@@ -78,7 +79,7 @@ class Coupling:
         free = [
             row
             for component in np.flatnonzero(self.constraints)
-            for row in self._constrain(system, component)
+            for row in self._constrain(system, int(component))
         ]
         for condition in closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)

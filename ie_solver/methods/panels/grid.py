@@ -107,6 +107,12 @@ class Grid:
             (self.edges + inset)[:-1, None], (self.edges - inset)[1:, None]
         )
 
+    def levelled(self, u: Array) -> Array:
+        """For u [..., length], a bound on its size that is constant on each panel."""
+        bound = np.zeros(u.shape)
+        bound[..., self.places[:, 0]] = np.abs(self.by_panel(u)).sum(-1)
+        return bound
+
     def embed(self, u: Array, coarse: "Grid") -> Array:
         """u [..., length] from a grid with fewer modes and no guards, held at its far values over the guards."""
         embedded = np.zeros((*u.shape[:-1], self.length), u.dtype)

@@ -54,8 +54,8 @@ def find_kinks(equation: Equation, breaks: Array) -> Kinks:
                 moved = (points[:, None] - shifts[chosen]).ravel(), np.outer(masses, weights[chosen]).ravel()
                 levels.setdefault(order + step, []).append(moved)
     points, orders, strengths = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.argsort(points, kind="stable")
-    points, orders, strengths = points[order], orders[order], strengths[order]
+    rank = np.argsort(points, kind="stable")
+    points, orders, strengths = points[rank], orders[rank], strengths[rank]
     starts = _distinct(points)
     if not len(starts):
         return Kinks(points, orders, strengths)

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
 from ie_solver.methods.panels.shape import ROUGH, Shape
-from ie_solver.methods.panels.survey import Survey
-from ie_solver.posing import Structure
+from ie_solver.methods.survey import Survey
 from ie_solver.scales import Scales
 
 FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
@@ -21,7 +21,7 @@ FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
 
 
 class Mesher:
-    def __init__(self, structure: Structure, scales: Scales, survey: Survey, targets: Array | None) -> None:
+    def __init__(self, structure: Flows, scales: Scales, survey: Survey, targets: Array | None) -> None:
         equation = structure.equation
         self.equation, self.scales, self.survey = equation, scales, survey
         self._structure = structure
@@ -66,7 +66,7 @@ class Mesher:
 
     def _within_layers(self, edges: Array) -> Array:
         """Cuts for the thin layers at the ends and at breaks of the data. Unresolved, they spoil every panel."""
-        breaks = self.survey.breaks if len(self.survey.breaks) <= FEW else []
+        breaks = self.survey.breaks if len(self.survey.breaks) <= FEW else np.empty(0)
         cuts = [edges]
         for index in {0, len(edges) - 1, *np.abs(edges[:, None] - breaks).argmin(axis=0).tolist()}:
             for side, neighbour in ((0, index - 1), (1, index + 1)):
@@ -90,7 +90,7 @@ class Mesher:
             max(0, math.floor(math.log2((high - low) / self.scales.short)) - 2) if self.scales.short else 0
         )
         distances = (high - low) * 2.0 ** -np.arange(2.0, min(count, FIRST_OCTAVES) + 2)
-        from_right = high - distances if self.equation.terms_of("jump") else []
+        from_right = high - distances if self.equation.terms_of("jump") else np.empty(0)
         return np.unique(np.concatenate([[low, (low + high) / 2, high], low + distances, from_right]))
 
     def _octaves(self, span: tuple[float, ...]) -> Array:

@@ -15,8 +15,8 @@ from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.shape import shape_of
-from ie_solver.methods.panels.survey import Survey
 from ie_solver.methods.panels.system import Part, System
+from ie_solver.methods.survey import Survey
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
 

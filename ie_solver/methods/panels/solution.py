@@ -12,6 +12,7 @@ from ie_solver.methods.panels.ends import Approach
 from ie_solver.methods.panels.grid import Grid
 
 CUT_MARGIN = 4.0
+LOCAL_ROUNDING = 32 * EPSILON  # Of each coefficient, which add up at a panel's edges.
 CHUNK = 2048
 
 # A cause of error is a panel's index, or one of these, which follow the panels in an array of causes.
@@ -111,5 +112,5 @@ class PanelSolution:
         count = self.grid.panels - TIME_STEPS
         owners = (self.causes % count == np.arange(count)[:, None]).astype(float)
         shares = (owners @ responses.reshape(len(responses), -1)).reshape(count, *sizes.shape)
-        shares[ROUNDING] += 4 * EPSILON * sizes
+        shares[ROUNDING] += LOCAL_ROUNDING * sizes
         return shares

@@ -121,7 +121,7 @@ class System:
         """Rows' sizes as an integral rounds them: a high mode as coarsely as the largest, and more so the higher it is."""
         largest = self.grid.by_panel(sizes).max(-1, keepdims=True)
         spread = np.zeros(sizes.shape)
-        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.5).reshape(
+        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.75).reshape(
             len(sizes), -1
         )
         return spread * self.kept

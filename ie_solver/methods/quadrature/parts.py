@@ -18,9 +18,9 @@ from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array, Function
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
-from ie_solver.methods.panels.kernels import tabulate_kernel
 from ie_solver.methods.quadrature.grid import Grid, stencil
 from ie_solver.operators import Term
+from ie_solver.tables.convolutions import tabulate_kernel
 from ie_solver.tables.integrals import Integrals
 from ie_solver.tables.piecewise import tabulate
 from ie_solver.tables.tails import Tail
@@ -147,7 +147,7 @@ class Tables:
     def kernel(self, source: Term | Tail) -> Integrals:
         """The integrals of a convolution kernel or a tail."""
         if source not in self._known:
-            table = source.table if isinstance(source, Tail) else tabulate_kernel(source, self.length)
+            table = source.table if isinstance(source, Tail) else tabulate_kernel(source.sample_kernel, self.length)
             self.uncertainty = max(
                 self.uncertainty, (source if isinstance(source, Tail) else table).uncertainty
             )

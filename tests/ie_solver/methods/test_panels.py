@@ -165,7 +165,7 @@ def test_the_estimate_covers_manufactured_solutions(method, seed, count, order, 
     equation, exact = manufactured(np.random.default_rng(seed), count, order, kinds, *flags)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ie.ConvergenceWarning)
-        solution = ie.solve(equation, tol=tol, method=method)
+        solution = ie.solve(equation, tol=tol, method=method, max_unknowns=900)
     assert_covered(solution, exact, tol if tol >= 1e-10 else None)
 
 

@@ -18,9 +18,9 @@ class Survey:
 
     def __init__(self, equation: Equation, scales: Scales) -> None:
         self._equation, self._scales = equation, scales
-        self._functions: list[Function] = [term.coefficient for term in equation.terms if term.factors]
-        if callable(equation.forcing):
-            self._functions.append(equation.sample_forcing)
+        self._functions: list[Function] = []
+        self._functions += [term.coefficient for term in equation.terms if term.factors]
+        self._functions += [equation.sample_forcing] if callable(equation.forcing) else []
         self.edges, self.breaks, self.bumps = np.empty(0), np.empty(0), np.empty((0, 2))
         self.uncertainty = 0.0
 
