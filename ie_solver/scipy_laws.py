@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from ie_solver.tables.tails import NEGLIGIBLE, OCTAVES
 
 MAX_ATOMS = 2**21
 # These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
-BY_QUADRATURE = ("geninvgauss", "genhyperbolic")
+BY_QUADRATURE = ("geninvgauss", "genhyperbolic", "GeneralizedInverseGaussian", "GeneralizedHyperbolic")
 
 
 def from_scipy(law: Any) -> Law:
@@ -36,6 +37,9 @@ def from_scipy(law: Any) -> Law:
         "Discrete" in kind.__name__ for kind in type(law).__mro__
     ):
         return _lattice(law, family, float(low), float(high))
+    # A cut at 0, which loc + a·scale has rounded.
+    if family is not None and -np.inf < low < 0 and -low < 16 * EPSILON * law.median():
+        low = 0.0
     return Continuous(law, float(low), float(high))
 
 
@@ -73,13 +77,14 @@ def _lattice(law: Any, family: Any, low: float, high: float) -> Atoms:
             return Atoms(values + shift, np.where(masses > NEGLIGIBLE, masses, 0.0))
         radius *= 2
     raise EquationError(
-        f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
+        f"law: it takes more than {MAX_ATOMS:,} values. "
+        "Use a continuous law with the same tail, or a larger unit."
     )
 
 
 class Continuous(Law):
     def __init__(self, law: Any, low: float, high: float) -> None:
-        self.law, self._low, self._high = law, low, high
+        self.law, self.low, self.high = law, low, high
 
     def upper_tail(self, size: Array) -> Array:
         return self._upper_tail(size)
@@ -89,16 +94,16 @@ class Continuous(Law):
 
     @property
     def kinks(self) -> Array:
-        ends = np.array([self._low, self._high])
+        ends = np.array([self.low, self.high])
         return ends[np.isfinite(ends)]
 
     @cached_property
     def _upper_tail(self) -> Callable[[Array], Array]:
-        return self._tail(getattr(self.law, "sf", None) or self.law.ccdf, 1, self._low, self._high)
+        return self._tail(getattr(self.law, "sf", None) or self.law.ccdf, 1, self.low, self.high)
 
     @cached_property
     def _lower_tail(self) -> Callable[[Array], Array]:
-        return self._tail(self.law.cdf, -1, -self._high, -self._low)
+        return self._tail(self.law.cdf, -1, -self.high, -self.low)
 
     def _tail(
         self, stated: Callable[[Array], Any], sign: int, low: float, high: float
@@ -110,11 +115,7 @@ class Continuous(Law):
         def tail(size: Array) -> Array:
             return _quietly(stated, sign * size)
 
-        family = getattr(self.law, "dist", None)
-        by_quadrature = (
-            getattr(type(family), "_cdf", None) is stats.rv_continuous._cdf
-            or getattr(family, "name", None) in BY_QUADRATURE
-        )
+        by_quadrature = _has_cdf_by_quadrature(self.law)
         if high < np.inf and not by_quadrature:
             return tail
         low = max(low, 0.0)
@@ -127,8 +128,16 @@ class Continuous(Law):
         edges = np.unique(np.clip(np.r_[start, centre - distances, centre, centre + distances], start, high))
         beyond = self._integrated_density(sign, edges)
         if by_quadrature:
-            return beyond
+            missed = self._missed_at_top(beyond) if sign > 0 else 0.0
+            return lambda size: beyond(size) + missed * (size < high)
         return lambda size: np.where(size < start, tail(np.minimum(size, start)), beyond(size))
+
+    def _missed_at_top(self, beyond: Callable[[Array], Array]) -> float:
+        """The mass of a density's pole at the upper end, which lies nearer to that end than floats can go."""
+        if self.low < 0 or self.high == np.inf:
+            return 0.0
+        near, nearer = _quietly(self.law.pdf, self.high - (self.high - self.low) * np.array([1e-6, 1e-12]))
+        return 1 - float(beyond(np.array([self.low]))[0]) if nearer > 2 * near else 0.0
 
     def _integrated_density(self, sign: int, edges: Array) -> Callable[[Array], Array]:
         def density(size: Array) -> Array:
@@ -147,6 +156,18 @@ class Continuous(Law):
         return lambda size: (
             table.integral_beyond(size) + remainder * np.maximum(size / edges[-1], 1) ** -max(exponent, 0)
         )
+
+
+def _has_cdf_by_quadrature(law: Any) -> bool:
+    if family := getattr(law, "dist", None):
+        return getattr(type(family), "_cdf", None) is stats.rv_continuous._cdf or family.name in BY_QUADRATURE
+    if not hasattr(law, "ccdf") or hasattr(law, "components"):  # A Mixture does not tell.
+        return False
+    for function in (law.cdf, law.ccdf):
+        with suppress(NotImplementedError), np.errstate(all="ignore"):
+            function(np.clip(1.0, *law.support()), method="formula")
+            return any(name in str(law) for name in BY_QUADRATURE)
+    return True
 
 
 def _keeps_digits(tail: Callable[[Array], Array], sizes: Array) -> bool:

@@ -71,9 +71,8 @@ class Tail:
     def excess(self, levels: Array) -> Array:
         """E(Y − level)₊ for levels ≥ 0."""
         remainder = self._remainder(1)
-        if 0 < remainder < math.inf:
-            remainder = remainder * np.maximum(levels / self.reach, 1) ** (1 - self.exponent)
-        return self.table.integral_beyond(levels) + remainder
+        fall = np.maximum(levels / self.reach, 1) ** (1 - self.exponent) if 0 < remainder < math.inf else 1.0
+        return self.table.integral_beyond(levels) + remainder * fall
 
     def _remainder(self, order: int) -> float:
         if self.exponent == math.inf:

@@ -39,6 +39,8 @@ def as_distribution(value: Any) -> Distribution:
     if isinstance(value, Mapping):
         nested_laws(value)
         return _from_keys(value)
+    if hasattr(value, "support") and hasattr(value, "components"):  # scipy's Mixture hides its parts' kinks.
+        return composite.Mixture(weights=value.weights, components=value.components)
     if isinstance(value, Law) or hasattr(value, "support"):
         return Foreign(value)
     if (

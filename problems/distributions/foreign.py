@@ -11,7 +11,7 @@ from ie_solver.arrays import Array
 from ie_solver.laws import as_law
 from problems.distributions.base import Delegating
 from problems.errors import InputError
-from problems.keys import Keys, Number, Positive
+from problems.keys import Keys, Number, Positive, Unbounded
 
 
 class Foreign(Delegating):
@@ -22,7 +22,7 @@ class Foreign(Delegating):
     def lowest(self) -> float:
         if isinstance(self.source, Law):
             return -self.law.lower.reach if self.law.lower else 0.0
-        return float(self.source.support()[0])
+        return float(getattr(self.law, "low", self.source.support()[0]))
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         if hasattr(self.source, "rvs"):
@@ -54,7 +54,8 @@ def scipy_families() -> dict[str, Any]:
 
 def from_family(family: Any, keys: Mapping[str, Any]) -> Foreign:
     """A scipy family with the parameters that scipy names."""
-    fields: dict[str, Any] = dict.fromkeys((family.shapes or "").replace(",", " ").split(), (Number, ...))
+    shape = Unbounded if family.name.startswith("trunc") else Number  # A cut may be at infinity.
+    fields: dict[str, Any] = dict.fromkeys((family.shapes or "").replace(",", " ").split(), (shape, ...))
     fields |= {"loc": (Number, 0.0)} | ({"scale": (Positive, 1.0)} if hasattr(family, "pdf") else {})
     parameters = dict(create_model(family.name, __base__=Keys, **fields).from_keys(keys))
     if not hasattr(family, "pdf"):  # The discrete families draw only with whole counts.

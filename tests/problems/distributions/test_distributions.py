@@ -20,11 +20,6 @@ def ruin(size):
     return problems.CramerLundberg(claim_intensity=2, claim_size=size, loading=0.2).solve(at=[0, 0.7, 3, 20])
 
 
-def area(function, *edges):
-    pieces = zip(edges, edges[1:], strict=False)
-    return sum(integrate.quad(function, *ends, epsabs=1e-14, epsrel=1e-12)[0] for ends in pieces)
-
-
 def finite(values, probs):
     return law("discrete", values=values, probs=probs)
 
@@ -82,6 +77,10 @@ def test_a_named_law_has_the_tail_and_mean_of_scipy(size, reference):
         (stats.beta(0.5, 0.5), 0.5),
         (stats.kstwobign(), math.sqrt(math.pi / 2) * math.log(2)),
         (stats.geninvgauss(2.3, 1.5), special.kv(3.3, 1.5) / special.kv(2.3, 1.5)),
+        (stats.make_distribution(stats.geninvgauss)(p=2, b=1), special.kv(3, 1) / special.kv(2, 1)),
+        (stats.truncate(stats.make_distribution(stats.beta)(a=1, b=0.5), lb=0.5), 5 / 6),
+        (stats.Mixture([stats.truncate(stats.Normal(), lb=0)]), math.sqrt(2 / math.pi)),
+        (stats.truncate(stats.Normal(mu=1), lb=0), 1 + stats.norm.pdf(1) / stats.norm.cdf(1)),
     ],
 )
 def test_means_where_scipy_has_no_good_tail_or_no_good_mean(size, mean):
@@ -109,7 +108,7 @@ def test_a_mixture_of_far_scales_atoms_and_mixtures():
 @pytest.mark.parametrize("loss", [stats.lomax(0.8), stats.norm(1, 2), stats.gamma(0.3), stats.fisk(2)])
 def test_a_layer_pays_its_share_of_the_tail_between_its_ends(loss):
     size = law("layer", of=loss, deductible=0.5, limit=4, share=0.3)
-    assert size.mean == pytest.approx(0.3 * area(loss.sf, 0.5, 4.5), rel=1e-11)
+    assert size.mean == pytest.approx(0.3 * integrate.quad(loss.sf, 0.5, 4.5, epsabs=1e-13)[0], rel=1e-11)
     assert np.array(size.atoms) == pytest.approx(np.array([[0, 1.2], [loss.cdf(0.5), loss.sf(4.5)]]))
 
 
@@ -125,6 +124,7 @@ def test_bad_observations_are_refused_under_their_key(values):
         (stats.norm(50), "can be negative"),
         (stats.Normal(mu=50), "can be negative"),
         (stats.poisson(3, loc=-1), "can be negative"),
+        ({"dist": "truncnorm", "a": 0, "b": math.nan}, "outside the range"),
         (stats.gamma, "its parameters"),
         (stats.gamma(-1), "outside its range"),
         (stats.gamma([1, 2]), "single numbers"),
@@ -152,6 +152,10 @@ EQUAL = {
     "abs": (stats.abs(stats.Uniform(a=-1, b=3)), mixture([0.5, 0.5], uniform(0, 1), uniform(1, 3))),
     "reciprocal": (1 / Gamma(a=2.5), law("invgamma", a=2.5)),
     "truncated": (stats.truncate(stats.Uniform(a=-5, b=5), 1, 2), uniform(1, 2)),
+    "cut at a rounded 0": (
+        {"dist": "truncnorm", "a": -0.7 / 0.3, "b": math.inf, "loc": 0.7, "scale": 0.3},
+        stats.truncate(stats.Normal(mu=0.7, sigma=0.3), lb=0),
+    ),
     "Mixture": (
         stats.Mixture([Gamma(a=2), stats.Uniform(a=1, b=2.3)], weights=[0.3, 0.7]),
         mixture([0.3, 0.7], law("gamma", shape=2, scale=1), uniform(1, 2.3)),
