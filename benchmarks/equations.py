@@ -34,9 +34,7 @@ EQUATIONS: dict[str, tuple[Equation, Callable[[Any], Any]]] = {
         lambda x: exp(-x) * sin(2 * x) / 2,
     ),
     "Volterra": (
-        Equation(
-            Identity() - Volterra(lambda x, t: x * t), lambda x: x**2 * cos(x) + (1 - x) * sin(x), (0, pi)
-        ),
+        Equation(Identity() - Volterra(lambda x, t: x * t), lambda x: x**2 * cos(x) + (1 - x) * sin(x), (0, pi)),
         sin,
     ),
     "Fredholm": (

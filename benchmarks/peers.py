@@ -32,9 +32,7 @@ MAX_MEGABYTES = 300
 def exact(problem: str) -> tuple[Any, Any]:
     with (Path(__file__).parent / "exact.csv").open() as file:
         rows = [
-            (float(row["capital"]), float(row["ruin"]))
-            for row in csv.DictReader(file)
-            if row["problem"] == problem
+            (float(row["capital"]), float(row["ruin"])) for row in csv.DictReader(file) if row["problem"] == problem
         ]
     capitals, values = np.array(rows).T
     return capitals, values
@@ -68,9 +66,7 @@ def theirs(problem: str, capitals: Any) -> Any:
     import voles
 
     if problem == "erlang":
-        return on_grid(
-            lambda x: (1 + 2 * x) * np.exp(-2 * x), lambda x: (1 + x) * np.exp(-2 * x), 1600, capitals
-        )
+        return on_grid(lambda x: (1 + 2 * x) * np.exp(-2 * x), lambda x: (1 + x) * np.exp(-2 * x), 1600, capitals)
     if problem == "lomax":
         return on_grid(lambda x: (1 + x) ** -2, lambda x: 1 / (1 + x), 19200, capitals)
 
@@ -110,9 +106,7 @@ def main() -> None:
         errors = [np.abs(result.value / values - 1), result.error / values, np.abs(found / values - 1)]
         true, estimated, their_true = (f"{error.max():.1e}" for error in errors)
         speedup = their_time / our_time
-        target = (
-            f"{LEAST_SPEEDUP[problem]:.3g} {verdict(speedup >= LEAST_SPEEDUP[problem] and result.converged)}"
-        )
+        target = f"{LEAST_SPEEDUP[problem]:.3g} {verdict(speedup >= LEAST_SPEEDUP[problem] and result.converged)}"
         rows.append(
             [
                 problem,
@@ -125,11 +119,7 @@ def main() -> None:
                 target,
             ]
         )
-    print(
-        aligned(
-            ["problem", "ms", "true error", "estimate", "voles ms", "true error", "speed-up", "target"], rows
-        )
-    )
+    print(aligned(["problem", "ms", "true error", "estimate", "voles ms", "true error", "speed-up", "target"], rows))
     if megabytes := peak_megabytes():
         print(f"Peak memory {megabytes:.0f} MB; target {MAX_MEGABYTES} {verdict(megabytes < MAX_MEGABYTES)}")
 

@@ -17,9 +17,7 @@ LOADING, HORIZON, PATHS = 0.1, 100.0, 400_000
 CAPITALS = np.linspace(0, 50, 11)
 BASELINE_BLOCK = 2000  # Paths. Blocks that fit the cache make numpy fastest.
 REPEATS = 3
-CLASSICAL = problems.CramerLundberg(
-    claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, loading=LOADING
-)
+CLASSICAL = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, loading=LOADING)
 
 
 def numpy_baseline(paths: int) -> tuple[float, int]:
@@ -59,8 +57,7 @@ def speed() -> str:
         "simulator, all cores (wall time)": timed(partial(simulator, PATHS, None), time.perf_counter),
     }
     rows = [
-        [name, f"{claims / seconds / 1e6:.1f}", f"{value:.4f}"]
-        for name, ((value, claims), seconds) in cases.items()
+        [name, f"{claims / seconds / 1e6:.1f}", f"{value:.4f}"] for name, ((value, claims), seconds) in cases.items()
     ]
     exact = CLASSICAL.solve("ruin", CAPITALS[1], horizon=HORIZON, tol=1e-6).value[0]
     header = ["exponential claims", "million claims a second", f"ruin from {CAPITALS[1]:g}"]

@@ -49,16 +49,8 @@ def study(
     exact: Function | None,
     options: dict[str, Any],
 ) -> ConvergenceStudy:
-    names = (
-        METHODS
-        if method == "all"
-        else [method or DEFAULT]
-        if isinstance(method, str | None)
-        else list(method)
-    )
-    taken = {
-        name: {key: value for key, value in options.items() if key in options_of(name)} for name in names
-    }
+    names = METHODS if method == "all" else [method or DEFAULT] if isinstance(method, str | None) else list(method)
+    taken = {name: {key: value for key, value in options.items() if key in options_of(name)} for name in names}
     for option in options.keys() - {key for chosen in taken.values() for key in chosen}:
         raise EquationError(f"{option}: not an option of {' or '.join(names)}.")
     if exact is not None and not callable(exact):
@@ -118,14 +110,8 @@ def _levels(
         seconds = time.perf_counter() - start
         values, errors = approximation.evaluate(points)
         error, order = float(np.abs(values - truth).max()), math.nan
-        if (
-            levels
-            and min(error, levels[-1].true_error) > floor
-            and approximation.unknowns > levels[-1].unknowns
-        ):
-            order = math.log(levels[-1].true_error / error) / math.log(
-                approximation.unknowns / levels[-1].unknowns
-            )
+        if levels and min(error, levels[-1].true_error) > floor and approximation.unknowns > levels[-1].unknowns:
+            order = math.log(levels[-1].true_error / error) / math.log(approximation.unknowns / levels[-1].unknowns)
         levels.append(Level(name, approximation.unknowns, seconds, float(errors.max()), error, order))
         slow = seconds > PATIENCE and len(levels) >= (2 if seconds > 5 * PATIENCE else LEAST_LEVELS)
         if slow or len(levels) == MOST_LEVELS or (error <= enough and len(levels) > 1):

@@ -42,9 +42,7 @@ class Equation:
         breaks: Any = (),
     ) -> None:
         if not isinstance(operator, Operator):
-            raise EquationError(
-                f"operator: expected a sum of terms such as Identity(), not {operator!r:.40}."
-            )
+            raise EquationError(f"operator: expected a sum of terms such as Identity(), not {operator!r:.40}.")
         if not isinstance(exterior, Sequence | np.ndarray) or len(exterior) != 2:
             raise EquationError("exterior: expected a pair (left, right).")
         given: list[Condition] = [conditions] if isinstance(conditions, Condition) else list(conditions)
@@ -58,9 +56,7 @@ class Equation:
         self.is_system = (operator.components or shown) is not None
         self.components = operator.components or shown or 1
         self.forcing = self._data(forcing, "forcing")
-        self.exterior = tuple(
-            self._exterior(value, end) for value, end in zip(exterior, self.domain, strict=True)
-        )
+        self.exterior = tuple(self._exterior(value, end) for value, end in zip(exterior, self.domain, strict=True))
         self.conditions = tuple(single for condition in given for single in self._singles(condition))
 
     def with_operator(self, operator: Operator) -> "Equation":
@@ -153,10 +149,7 @@ class Equation:
             if value.size != 1:
                 raise EquationError("conditions: with `component`, the value must be one number.")
             values = {int(condition.component): value.item()}
-        return [
-            Condition(float(at.real), value, int(condition.derivative), index)
-            for index, value in values.items()
-        ]
+        return [Condition(float(at.real), value, int(condition.derivative), index) for index, value in values.items()]
 
 
 def _domain(domain: Sequence[float]) -> tuple[float, float]:

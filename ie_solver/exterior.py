@@ -27,15 +27,11 @@ def with_constant_exterior(equation: Equation) -> Equation:
     def forcing(points: Array) -> Array:
         total = equation.sample_forcing(points)
         for term, landing in corrections:
-            total = total - term.coefficient(points) * np.tensordot(
-                term.matrix(len(total)), landing(points), 1
-            )
+            total = total - term.coefficient(points) * np.tensordot(term.matrix(len(total)), landing(points), 1)
         return total
 
     ends = [equation.boundary_value(side) for side in (0, 1)]
-    return Equation(
-        equation.operator, forcing, equation.domain, equation.conditions, ends, np.concatenate(breaks)
-    )
+    return Equation(equation.operator, forcing, equation.domain, equation.conditions, ends, np.concatenate(breaks))
 
 
 def _landing(equation: Equation, law: Law, side: int) -> Callable[[Array], Array]:

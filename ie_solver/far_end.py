@@ -38,13 +38,9 @@ def find_balance(structure: Structure) -> Balance | None:
         term.kind in ("derivative", "jump") and not term.factors and np.isrealobj(term.weight)
         for term in equation.terms
     )
-    if not (
-        plain and structure.jumps and math.isfinite(equation.domain[0]) and math.isinf(equation.domain[1])
-    ):
+    if not (plain and structure.jumps and math.isfinite(equation.domain[0]) and math.isinf(equation.domain[1])):
         return None
-    if (not callable(equation.forcing) and equation.forcing.any()) or any(
-        t.mean == math.inf for t in structure.tails
-    ):
+    if (not callable(equation.forcing) and equation.forcing.any()) or any(t.mean == math.inf for t in structure.tails):
         return None
     (switching, drift, spread), has_variance = _expansion(equation)
     left, strengths, right = np.linalg.svd(switching)

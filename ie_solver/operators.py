@@ -53,9 +53,7 @@ class Operator:
         self.terms = tuple(terms)
         sizes = sorted({len(term.weight) for term in self.terms if term.weight.ndim})
         if len(sizes) > 1:
-            raise EquationError(
-                f"Shapes do not match: terms on {sizes[0]} and {sizes[1]} components cannot be added."
-            )
+            raise EquationError(f"Shapes do not match: terms on {sizes[0]} and {sizes[1]} components cannot be added.")
         self.components: int | None = sizes[0] if sizes else None
 
     def __array__(self, *_: Any, **__: Any) -> Array:
@@ -63,9 +61,7 @@ class Operator:
 
     def __add__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
-            raise EquationError(
-                f"Only terms can be added to a term, not {other!r:.40}. Multiply it by Identity()."
-            )
+            raise EquationError(f"Only terms can be added to a term, not {other!r:.40}. Multiply it by Identity().")
         return Operator(self.terms + other.terms)
 
     def __radd__(self, other: Any) -> "Operator":
@@ -84,9 +80,7 @@ class Operator:
             return Operator(replace(term, factors=(*term.factors, factor)) for term in self.terms)
         number = as_numbers(factor, "coefficient")
         if number.ndim:
-            raise EquationError(
-                "coefficient: expected a number or a function. For a matrix use kron(matrix, term)."
-            )
+            raise EquationError("coefficient: expected a number or a function. For a matrix use kron(matrix, term).")
         return Operator(replace(term, weight=np.asarray(number * term.weight)) for term in self.terms)
 
     __rmul__ = __mul__
@@ -162,9 +156,7 @@ def kron(matrix: Any, operator: Operator) -> Operator:
     if coupling.ndim != 2 or coupling.shape[0] != coupling.shape[1] or not coupling.size:
         raise EquationError(f"kron: the matrix must be square, not of shape {coupling.shape}.")
     if not isinstance(operator, Operator):
-        raise EquationError(
-            f"kron: the second argument must be a term such as Identity(), not {operator!r:.40}."
-        )
+        raise EquationError(f"kron: the second argument must be a term such as Identity(), not {operator!r:.40}.")
     inner = operator.components or 1
     _check_size(len(coupling) * inner)
     return Operator(replace(term, weight=np.kron(coupling, term.matrix(inner))) for term in operator.terms)
@@ -175,9 +167,7 @@ def kron_sum(a: Any, b: Any) -> Operator:
     first, second = (part if isinstance(part, Operator) else kron(part, Identity()) for part in (a, b))
     outer, inner = first.components or 1, second.components or 1
     _check_size(outer * inner)
-    widened = Operator(
-        replace(term, weight=np.kron(term.matrix(outer), np.eye(inner))) for term in first.terms
-    )
+    widened = Operator(replace(term, weight=np.kron(term.matrix(outer), np.eye(inner))) for term in first.terms)
     return widened + kron(np.eye(outer), second)
 
 

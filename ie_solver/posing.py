@@ -37,9 +37,7 @@ def prepare(equation: Equation) -> Equation:
 
 def _check_first_kind(equation: Equation) -> None:
     """An integral from the left end is 0 there, and so must be a forcing that nothing else meets."""
-    others = [
-        term.matrix(equation.components) for term in equation.terms_of("derivative", "jump", "fredholm")
-    ]
+    others = [term.matrix(equation.components) for term in equation.terms_of("derivative", "jump", "fredholm")]
     first_kind = ~np.any(np.array(others).reshape(-1, equation.components, equation.components), axis=(0, 2))
     if not first_kind.any() or math.isinf(equation.domain[LEFT]):
         return
@@ -90,9 +88,7 @@ class Structure:
         total = np.zeros((count, len(points)))
         for term in self.equation.terms_of("derivative"):
             if term.order == order:
-                total = total + np.outer(
-                    term.matrix(count)[self.rows, np.arange(count)], term.coefficient(points)
-                )
+                total = total + np.outer(term.matrix(count)[self.rows, np.arange(count)], term.coefficient(points))
         return total
 
     @property
@@ -152,9 +148,7 @@ class Structure:
         entering = {end: value for end, value in entering.items() if drifting[end[0]]}
         return drifting, ends, entering, [c for c in given if not drifting[int(c.component or 0)]]
 
-    def _candidates(
-        self, span: tuple[float, float], given: list[Condition], orders: Array
-    ) -> list[tuple[int, ...]]:
+    def _candidates(self, span: tuple[float, float], given: list[Condition], orders: Array) -> list[tuple[int, ...]]:
         """(rank, component, side) for each end that can stand in for a condition: 2 degenerate, 1 infinite, 0 exterior."""
         found: list[tuple[int, ...]] = []
         for side in (RIGHT, LEFT):
@@ -180,9 +174,7 @@ class Structure:
             except EquationError:  # Infinite at the end, so not vanishing.
                 continue
             vanishes = np.abs(leading[:, 0]) <= 1e-8 * np.abs(leading[:, 1])
-            vanishes &= (
-                np.abs(leading[:, 0]) <= 1e-14 * np.abs(lower * (points[1] - points[0]) * 1e6) + 1e-300
-            )
+            vanishes &= np.abs(leading[:, 0]) <= 1e-14 * np.abs(lower * (points[1] - points[0]) * 1e6) + 1e-300
             unbounded = (lower * leading[:, 1].conj()).real * (1 - 2 * side) >= 0
             degenerate |= (self.orders == order) & vanishes & unbounded
         return degenerate

@@ -43,9 +43,7 @@ def find_scales(equation: Equation) -> Scales:
         for sign, end in ((-1, low), (1, high)):
             if math.isinf(end) and callable(equation.forcing):
                 sizes = _octave_sizes(equation.sample_forcing, anchor + sign * PROBES)
-                rises = np.flatnonzero(
-                    (sizes[1:] > 1.2 * sizes[:-1]) & (sizes[1:] > 1e-14 * sizes.max(initial=0))
-                )
+                rises = np.flatnonzero((sizes[1:] > 1.2 * sizes[:-1]) & (sizes[1:] > 1e-14 * sizes.max(initial=0)))
                 longs += list(PROBES[rises[-1:] + 1, 0]) if len(rises) and rises[-1] + 2 < len(sizes) else []
     short = float(min(shorts)) if shorts else None
     return Scales(anchor, short, float(max([*longs, short or 1.0])))

@@ -33,9 +33,7 @@ def from_scipy(law: Any) -> Law:
     if np.isnan(low) or np.isnan(high):
         raise EquationError("law: a parameter is NaN or outside its range.")
     family = getattr(law, "dist", None)
-    if isinstance(family, stats.rv_discrete) or any(
-        "Discrete" in kind.__name__ for kind in type(law).__mro__
-    ):
+    if isinstance(family, stats.rv_discrete) or any("Discrete" in kind.__name__ for kind in type(law).__mro__):
         return _lattice(law, family, float(low), float(high))
     # A cut at 0, which loc + a·scale has rounded.
     if family is not None and -np.inf < low < 0 and -low < 16 * EPSILON * law.median():
@@ -63,22 +61,17 @@ def _lattice(law: Any, family: Any, low: float, high: float) -> Atoms:
     # Counted in whole steps from the centre, since scipy's pmf misses values that a shift has rounded.
     shift = centre - round(centre)
     if shift and family is not None:
-        arguments = dict(
-            zip([*(family.shapes or "").replace(",", " ").split(), "loc"], law.args, strict=False)
-        )
+        arguments = dict(zip([*(family.shapes or "").replace(",", " ").split(), "loc"], law.args, strict=False))
         law = family(**{**arguments, **law.kwds, "loc": round(({**arguments, **law.kwds})["loc"] - shift)})
     while radius <= MAX_ATOMS:
-        values = np.arange(
-            round(max(low, centre - radius) - shift), round(min(high, centre + radius) - shift) + 1.0
-        )
+        values = np.arange(round(max(low, centre - radius) - shift), round(min(high, centre + radius) - shift) + 1.0)
         masses = _quietly(law.pmf, values)
         beyond = max(masses[0] * (centre - radius > low), masses[-1] * (centre + radius < high))
         if beyond < NEGLIGIBLE or (radius == MAX_ATOMS and beyond * radius**2 < EPSILON):
             return Atoms(values + shift, np.where(masses > NEGLIGIBLE, masses, 0.0))
         radius *= 2
     raise EquationError(
-        f"law: it takes more than {MAX_ATOMS:,} values. "
-        "Use a continuous law with the same tail, or a larger unit."
+        f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
     )
 
 
@@ -105,9 +98,7 @@ class Continuous(Law):
     def _lower_tail(self) -> Callable[[Array], Array]:
         return self._tail(self.law.cdf, -1, -self.high, -self.low)
 
-    def _tail(
-        self, stated: Callable[[Array], Any], sign: int, low: float, high: float
-    ) -> Callable[[Array], Array]:
+    def _tail(self, stated: Callable[[Array], Any], sign: int, low: float, high: float) -> Callable[[Array], Array]:
         """scipy's tail, or the density's integral where that is only 1 − cdf or a slow quadrature."""
         if high <= 0:
             return np.zeros_like
@@ -149,9 +140,7 @@ class Continuous(Law):
         table = tabulate(density, edges, NEGLIGIBLE**1.5)
         # A power tail goes on past the table, with the exponent that its last octaves show.
         ends = density(edges[-1] * np.array([2.0**-8, 1.0]))
-        exponent = (
-            np.log2(ends[0] / ends[1]) / 8 - 1 if ends.min() > 0 and sign * edges[-1] not in self.kinks else 0
-        )
+        exponent = np.log2(ends[0] / ends[1]) / 8 - 1 if ends.min() > 0 and sign * edges[-1] not in self.kinks else 0
         remainder = ends[1] * edges[-1] / exponent if exponent > 0 else 0.0
         return lambda size: (
             table.integral_beyond(size) + remainder * np.maximum(size / edges[-1], 1) ** -max(exponent, 0)

@@ -48,9 +48,7 @@ class Solution:
         values, errors = self._approximation.evaluate(flat)
         low, high = self._approximation.span
         beyond = (flat < low) | (flat > high)
-        if (
-            extend and self._solve_at and beyond.any()
-        ):  # A solve for given points stops soon after the last of them.
+        if extend and self._solve_at and beyond.any():  # A solve for given points stops soon after the last of them.
             values[:, beyond], errors[:, beyond] = self._solve_at(flat[beyond]).evaluate(flat[beyond])
         shape = (len(values), *points.shape) if self.equation.is_system else points.shape
         return values.reshape(shape)[()], errors.reshape(shape)[()]

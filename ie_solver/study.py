@@ -55,18 +55,14 @@ class ConvergenceStudy:
 
     def _only_method(self) -> str:
         if len(self.methods) != 1:
-            raise EquationError(
-                f"An order belongs to one method. Choose it, as in study[{self.methods[0]!r}]."
-            )
+            raise EquationError(f"An order belongs to one method. Choose it, as in study[{self.methods[0]!r}].")
         return self.methods[0]
 
     @property
     def notes(self) -> list[str]:
         notes = [f"{method} is left out: {reason}" for method, reason in self.refused.items()]
         if self.reference_error:
-            notes.append(
-                f"True errors are measured against a finer solution, good to {self.reference_error:.1e}."
-            )
+            notes.append(f"True errors are measured against a finer solution, good to {self.reference_error:.1e}.")
         return notes
 
     def table(self) -> str:

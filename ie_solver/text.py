@@ -11,8 +11,7 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [header, ["-" * width for width in widths], *rows]
     return "\n".join(
-        "  ".join([first.rjust(widths[0]), *map(str.ljust, rest, widths[1:])]).rstrip()
-        for first, *rest in lines
+        "  ".join([first.rjust(widths[0]), *map(str.ljust, rest, widths[1:])]).rstrip() for first, *rest in lines
     )
 
 

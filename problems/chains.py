@@ -19,14 +19,10 @@ def rate_matrix(rows: Matrix) -> Array:
         raise InputError(f"has {len(rows):,} rows; the limit is {MAX_STATES:,} states.")
     for index, row in enumerate(rows, 1):
         if len(row) != len(rows):
-            raise InputError(
-                f"row {index} has length {len(row)}, not {len(rows)}. The matrix must be square."
-            )
+            raise InputError(f"row {index} has length {len(row)}, not {len(rows)}. The matrix must be square.")
     matrix = np.array(rows)
     for row, column in np.argwhere((matrix < 0) & ~np.eye(len(rows), dtype=bool)):
-        raise InputError(
-            f"row {row + 1}, column {column + 1} is {matrix[row, column]:g}. A rate cannot be negative."
-        )
+        raise InputError(f"row {row + 1}, column {column + 1} is {matrix[row, column]:g}. A rate cannot be negative.")
     return matrix
 
 
@@ -43,9 +39,7 @@ def _generator(rows: Matrix) -> Matrix:
     matrix = rate_matrix(rows)
     sums = matrix.sum(axis=1)
     for row in np.flatnonzero(np.abs(sums) > SUM_TOLERANCE * np.abs(matrix).max(axis=1)):
-        raise InputError(
-            f"row {row + 1} sums to {sums[row]:.6g}, not 0. Each row of a generator must sum to 0."
-        )
+        raise InputError(f"row {row + 1} sums to {sums[row]:.6g}, not 0. Each row of a generator must sum to 0.")
     first = np.arange(len(matrix)) == 0
     for links, route in ((matrix, "state {} from state 1"), (matrix.T, "state 1 from state {}")):
         for state in np.flatnonzero(~reachable(links, first)):

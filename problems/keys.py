@@ -104,9 +104,7 @@ class Keys(BaseModel):
     def require_same_length(self, first: str, second: str) -> None:
         lengths = [len(getattr(self, key)) for key in (first, second)]
         if lengths[0] != lengths[1]:
-            raise BadKey(
-                first, f"has length {lengths[0]}, but {second} has length {lengths[1]}. They must be equal."
-            )
+            raise BadKey(first, f"has length {lengths[0]}, but {second} has length {lengths[1]}. They must be equal.")
 
     @classmethod
     def _explain(cls, error: ValidationError) -> InputError:
@@ -124,9 +122,7 @@ class Keys(BaseModel):
         if fault["type"] == "missing":
             return BadKey(key, f"missing. This {cls.noun()} is required.")
         bounds = {
-            name: float(value)
-            for name, value in fault.get("ctx", {}).items()
-            if name in ("gt", "ge", "lt", "le")
+            name: float(value) for name, value in fault.get("ctx", {}).items() if name in ("gt", "ge", "lt", "le")
         }
         cause = WORDING[fault["type"]].format(**bounds) if fault["type"] in WORDING else fault["msg"].lower()
         return BadKey(key, f"{cause}, not {reprlib.repr(fault['input'])}.")

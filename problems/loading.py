@@ -49,6 +49,4 @@ def example_file(name: str) -> Path:
 
 
 def _build(keys: Mapping[str, Any]) -> Model:
-    return model_class(keys.get("model")).from_keys(
-        {key: value for key, value in keys.items() if key != "model"}
-    )
+    return model_class(keys.get("model")).from_keys({key: value for key, value in keys.items() if key != "model"})

@@ -11,9 +11,7 @@ def erlang_mixture(weights, shapes, scales):
     keys = {
         "dist": "mixture",
         "weights": list(weights),
-        "components": [
-            {"dist": "gamma", "shape": int(k), "scale": s} for k, s in zip(shapes, scales, strict=True)
-        ],
+        "components": [{"dist": "gamma", "shape": int(k), "scale": s} for k, s in zip(shapes, scales, strict=True)],
     }
     size, first = int(sum(shapes)), 0
     initial, rates, exits = mp.zeros(1, size), mp.zeros(size), mp.zeros(size, 1)
@@ -57,15 +55,10 @@ def phase_type_transform(form, intensities, generator, premium, capitals, discou
                     matrix[row, base + lead + other] = rates[phase, other]
         roots, modes = mp.eig(matrix)
         decaying = sorted(range(len(roots)), key=lambda index: mp.re(roots[index]))[: len(fixed)]
-        weights = mp.lu_solve(
-            mp.matrix([[modes[row, k] for k in decaying] for row in fixed]), mp.ones(len(fixed), 1)
-        )
+        weights = mp.lu_solve(mp.matrix([[modes[row, k] for k in decaying] for row in fixed]), mp.ones(len(fixed), 1))
         return [
             [
-                mp.fsum(
-                    weights[i] * modes[state * block, k] * mp.exp(roots[k] * u)
-                    for i, k in enumerate(decaying)
-                )
+                mp.fsum(weights[i] * modes[state * block, k] * mp.exp(roots[k] * u) for i, k in enumerate(decaying))
                 for u in capitals
             ]
             for state in range(count)
@@ -79,9 +72,7 @@ def as_floats(values):
 def lattice_ruin(values, probs, loading, capitals):
     """ψ for claims with rational values, by the finite series in the convolution powers of their law."""
     with mp.workdps(60 + int(max(capitals) / min(values))):
-        atoms = {
-            Fraction(value): mp.mpf(prob) / mp.fsum(probs) for value, prob in zip(values, probs, strict=True)
-        }
+        atoms = {Fraction(value): mp.mpf(prob) / mp.fsum(probs) for value, prob in zip(values, probs, strict=True)}
         rate = 1 / ((1 + mp.mpf(loading)) * mp.fsum(float(value) * prob for value, prob in atoms.items()))
         totals, power, order = [mp.mpf(0)] * len(capitals), {Fraction(0): mp.mpf(1)}, 0
         while power:

@@ -48,11 +48,7 @@ class Interpolation(Scheme):
         offsets = (grid.widths[:, None] * self.rule(grid)[0])[..., None]
         left, right = grid.edges[:-1], grid.edges[1:]
         # Edges are subtracted first, so that a narrow panel far from 0 keeps its digits.
-        gaps = (
-            (left - left[:, None])[:, None] - offsets
-            if upward
-            else (left[:, None] - right)[:, None] + offsets
-        )
+        gaps = (left - left[:, None])[:, None] - offsets if upward else (left[:, None] - right)[:, None] + offsets
         moments = kernel.moments(gaps, grid.widths, grid.modes)
         if not upward:
             moments *= polynomials.signs_of_modes(grid.modes)

@@ -47,9 +47,7 @@ class Projection(Scheme):
         blocks = self._pairs((term, upward), kernel, grid)
         rows = blocks.transpose(0, 2, 1, 3) * polynomials.weights_of_modes(grid.modes)[:, None, None]
         if term.factors:
-            rows = (self.multiplication(term, grid) @ rows.reshape(grid.panels, grid.modes, -1)).reshape(
-                rows.shape
-            )
+            rows = (self.multiplication(term, grid) @ rows.reshape(grid.panels, grid.modes, -1)).reshape(rows.shape)
         return rows
 
     def _composite(self, grid: Grid) -> tuple[Array, Array, Array, Array]:
@@ -78,9 +76,7 @@ class Projection(Scheme):
         if same.all():
             return old[kept[0] : kept[-1] + 1, kept[0] : kept[-1] + 1, :modes, :modes]
         later, earlier = np.nonzero(np.tri(grid.panels, dtype=bool) & ~np.outer(same, same))
-        fresh = kernel.pairs(
-            edges[later] - edges[earlier + 1], grid.widths[later], grid.widths[earlier], modes
-        )
+        fresh = kernel.pairs(edges[later] - edges[earlier + 1], grid.widths[later], grid.widths[earlier], modes)
         blocks = np.zeros((grid.panels, grid.panels, modes, modes), fresh.dtype)
         if len(kept):
             blocks[np.ix_(same, same)] = old[np.ix_(kept, kept)][..., :modes, :modes]

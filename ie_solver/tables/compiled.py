@@ -215,9 +215,7 @@ def _restriction(ratio: float, out: Array) -> None:
 
 
 @kernel
-def _add_corner(
-    moments: Array, overlap: Array, restriction: Array, scale: float, far: bool, out: Array
-) -> None:
+def _add_corner(moments: Array, overlap: Array, restriction: Array, scale: float, far: bool, out: Array) -> None:
     """Add a triangle of the pair: the one with the least x − z, or the `far` one with the largest."""
     square = np.zeros((MODES, MODES))
     for k in range(len(moments)):
@@ -276,12 +274,8 @@ def fill_pairs(tree: Tree, gaps: Array, targets: Array, sources: Array, overlap:
                 block[m, n] = 0.0
         _restriction(ratio, restriction)
         for corner in range(2):
-            if _moments(
-                tree, gaps[i] + corner * long, short, corner == 0, work, moments[: 2 * size - 1 + corner]
-            ):
-                _add_corner(
-                    moments[: 2 * size - 1 + corner], overlap[corner], restriction, ratio, corner == 1, block
-                )
+            if _moments(tree, gaps[i] + corner * long, short, corner == 0, work, moments[: 2 * size - 1 + corner]):
+                _add_corner(moments[: 2 * size - 1 + corner], overlap[corner], restriction, ratio, corner == 1, block)
         if _moments(tree, gaps[i] + short, long - short, np.bool_(False), work, moments[:size]):
             _add_band(moments, ratio, work, block)
         # The block took the long panel as the target. Mirroring both panels swaps their roles.
@@ -292,9 +286,7 @@ def fill_pairs(tree: Tree, gaps: Array, targets: Array, sources: Array, overlap:
 
 
 @kernel
-def fill_correlation(
-    edges: Array, pieces: Array, other_edges: Array, other: Array, shifts: Array, out: Array
-) -> None:
+def fill_correlation(edges: Array, pieces: Array, other_edges: Array, other: Array, shifts: Array, out: Array) -> None:
     """out[i] = ∫ f(t + shifts[i]) g(t) dt for two piecewise polynomials, f (`pieces`) and g (`other`)."""
     work, values = np.empty((SCRATCH, RULE)), np.empty(RULE)
     # The most that the pieces from each one on can add, so that a sum can stop early.
@@ -312,9 +304,7 @@ def fill_correlation(
             length = min(end, other_end) - low
             if length > 0:
                 width, other_width = edges[j + 1] - edges[j], other_end - other_edges[k]
-                evaluate(
-                    pieces[j], max(0.0, (low + (shift - edges[j])) / width), min(1.0, length / width), work
-                )
+                evaluate(pieces[j], max(0.0, (low + (shift - edges[j])) / width), min(1.0, length / width), work)
                 for q in range(RULE):
                     values[q] = work[WEIGHT, q] * WEIGHTS[q]
                 evaluate(other[k], (low - other_edges[k]) / other_width, length / other_width, work)

@@ -23,9 +23,7 @@ class Integrals:
         leaves = 1 << (-(-pieces // group) - 1).bit_length()
         coefficients = table.coefficients[:pieces]
         self._trees = []
-        for part in (
-            (coefficients.real, coefficients.imag) if np.iscomplexobj(coefficients) else (coefficients,)
-        ):
+        for part in (coefficients.real, coefficients.imag) if np.iscomplexobj(coefficients) else (coefficients,):
             rules = np.zeros((2 * leaves, compiled.RULE))
             self._trees.append((table.edges[: pieces + 1].copy(), part.copy(), rules, group))
             compiled.fill_tree(self._trees[-1])
@@ -52,9 +50,7 @@ class Integrals:
 def correlation(first: Piecewise, second: Piecewise, shifts: Array) -> Array:
     """∫ first(t + shift) second(t) dt for real tables."""
     out = np.empty(shifts.shape)
-    tables = (
-        np.ascontiguousarray(part) for table in (first, second) for part in (table.edges, table.coefficients)
-    )
+    tables = (np.ascontiguousarray(part) for table in (first, second) for part in (table.edges, table.coefficients))
     compiled.fill_correlation(*tables, _flat(shifts, shifts.shape), out.reshape(-1))
     return out
 
@@ -80,17 +76,9 @@ def _overlap() -> Array:
     places = shifts[:, None] * nodes
     target = polynomials.basis(places, compiled.MODES) * inner[:, None]
     means = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
-    tests = (
-        polynomials.basis(shifts, compiled.RULE)
-        * outer[:, None]
-        * polynomials.weights_of_modes(compiled.RULE)
-    )
-    overlap = np.array(
-        [np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float
-    )
-    return np.where(
-        np.abs(overlap) < 1e-14, 0.0, overlap
-    )  # The entries are 0, or rational numbers far from it.
+    tests = polynomials.basis(shifts, compiled.RULE) * outer[:, None] * polynomials.weights_of_modes(compiled.RULE)
+    overlap = np.array([np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float)
+    return np.where(np.abs(overlap) < 1e-14, 0.0, overlap)  # The entries are 0, or rational numbers far from it.
 
 
 def load_kernels() -> None:

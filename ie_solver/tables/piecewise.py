@@ -67,9 +67,7 @@ class Piecewise:
     def features(self) -> tuple[Array, Array]:
         """The centres and widths of the pieces that are narrower than those around them."""
         widths = np.diff(self.edges)
-        starts = np.flatnonzero(
-            np.abs(np.diff(np.log(widths), prepend=np.inf)) > 0.3
-        )  # Of runs of equal width.
+        starts = np.flatnonzero(np.abs(np.diff(np.log(widths), prepend=np.inf)) > 0.3)  # Of runs of equal width.
         around = np.pad(widths[starts], 1, constant_values=np.inf)
         found = np.flatnonzero((around[1:-1] < around[:-2]) & (around[1:-1] < around[2:]))
         stops = np.append(starts[1:], len(widths))

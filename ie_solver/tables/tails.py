@@ -45,11 +45,7 @@ class Tail:
         """The relative error of the mean, beyond rounding."""
         if not 1 < self.exponent < math.inf or self.mean == math.inf:
             return self.bias + self.table.uncertainty
-        return (
-            self.bias
-            + self.table.uncertainty
-            + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
-        )
+        return self.bias + self.table.uncertainty + self._remainder(1) / self.mean * 16 * EPSILON / (self.exponent - 1)
 
     def moment(self, order: int) -> float:
         """E[Y^order; Y > 0], which may be infinite."""
@@ -135,9 +131,7 @@ def _finite(values: Array, points: Array, probed: Array) -> Array:
 
 def _typical_sizes(probed: Array) -> tuple[float, float]:
     share = PROBES[: len(probed)] * probed
-    peaks = (
-        np.flatnonzero((share[1:-1] > (1 + 1e-9) * share[2:]) & (share[1:-1] >= (1 - 1e-9) * share[:-2])) + 1
-    )
+    peaks = np.flatnonzero((share[1:-1] > (1 + 1e-9) * share[2:]) & (share[1:-1] >= (1 - 1e-9) * share[:-2])) + 1
     if not len(peaks):  # The mean is infinite, so take the median.
         median = PROBES[np.argmax(probed < probed[0] / 2)]
         if median == PROBES[0]:
@@ -152,9 +146,7 @@ def _edges(function: Callable[[Array], Array], first: int, last: int, breaks: Ar
     edges = PROBES[first] * 2.0 ** (np.arange(2 * (last - first) + 1) / 2)
     if len(breaks):
         nearest = breaks[np.clip(np.searchsorted(breaks, edges * (1 - 1e-9)), 0, len(breaks) - 1)]
-        edges = np.union1d(
-            edges[np.abs(nearest - edges) > 1e-9 * edges], breaks[breaks <= edges[-1] * (1 + 1e-9)]
-        )
+        edges = np.union1d(edges[np.abs(nearest - edges) > 1e-9 * edges], breaks[breaks <= edges[-1] * (1 + 1e-9)])
     values = np.nan_to_num(function(edges))
     end = np.argmax(values <= NEGLIGIBLE) + 1 if values[-1] <= NEGLIGIBLE else len(edges)
     edges, values = edges[:end], values[:end]

@@ -31,9 +31,7 @@ def _closed_form(model: Any, at: Array, discount: float = 0.0) -> Estimate:
         return constant_claims(model, at, claim - fund, theta)
     form = recognised(model.claim_size).phase_form()
     if form is None or len(form[0]) > MAX_PHASES:
-        raise Unmet(
-            f"phase-type claims of at most {MAX_PHASES} phases, or constant claims and funds and no discount"
-        )
+        raise Unmet(f"phase-type claims of at most {MAX_PHASES} phases, or constant claims and funds and no discount")
     return _phase_type_claims(model, at, discount, *form)
 
 
@@ -53,9 +51,7 @@ def _phase_type_claims(model: Any, at: Array, discount: float, initial: Array, r
         others = [_polished(partial(gain, side=side), initial, rates, root) for root in guesses]
         terms = _terms(np.array([slowest.value - side * slowest.error, *others], complex), rates, at)
         sums.append(terms.sum(axis=0).real)
-    return Estimate(
-        sums[0], 4 * np.abs(sums[1] - sums[0]) + 4 * len(rates) * ROUNDING * np.abs(terms).sum(axis=0)
-    )
+    return Estimate(sums[0], 4 * np.abs(sums[1] - sums[0]) + 4 * len(rates) * ROUNDING * np.abs(terms).sum(axis=0))
 
 
 def _ladder_roots(gain: Gain, initial: Array, rates: Array, slowest: float) -> Array:
@@ -73,9 +69,7 @@ def _polished(gain: Gain, initial: Array, rates: Array, root: complex) -> comple
     with suppress(np.linalg.LinAlgError):  # Singular at the root itself.
         for _ in range(NEWTON_STEPS):
             value, slope = gain(root)
-            step = 1 / np.trace(
-                np.linalg.solve(rates + root * identity + value * restart, identity + slope * restart)
-            )
+            step = 1 / np.trace(np.linalg.solve(rates + root * identity + value * restart, identity + slope * restart))
             root -= step
         if not abs(step) < 1e-12 * abs(root):
             raise Unmet(TANGLED)

@@ -35,9 +35,7 @@ def closed_form(model: Any, at: Array) -> Estimate:
     logs, errors = np.array([_log_exceeds(p, q, rate, level) for level in at / claim]).T
     below = _log_exceeds(p + 1, q, rate, 0.0)
     values = np.exp(logs - below.value)
-    return Estimate(
-        values, np.exp(logs - below.value + errors + below.error) * -np.expm1(-errors - below.error)
-    )
+    return Estimate(values, np.exp(logs - below.value + errors + below.error) * -np.expm1(-errors - below.error))
 
 
 def _log_exceeds(p: float, q: float, rate: float, level: float) -> Estimate:

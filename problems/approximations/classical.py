@@ -45,9 +45,7 @@ def _by_moments(name: str, summary: str, order: int) -> Callable[[Callable[..., 
         @register(MODEL, name, summary)
         def evaluate(model: Any, at: Array) -> Estimate:
             def in_units(theta: float, a1: float, **higher: float) -> Any:
-                return formula(
-                    at / a1, theta, *(value / a1**power for power, value in enumerate(higher.values(), 2))
-                )
+                return formula(at / a1, theta, *(value / a1**power for power, value in enumerate(higher.values(), 2)))
 
             theta = loading(model)
             moments = {f"a{power}": moment(model.claim_size, power) for power in range(1, order + 1)}

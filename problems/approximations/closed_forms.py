@@ -71,21 +71,15 @@ def _time_formula(model: Any, formula: Any) -> Estimate:
     theta, mean = loading(model), exponential_mean(model.claim_size)
     if not mean or not is_poisson(model.claims):
         raise Unmet("exponential claims with one intensity")
-    return propagate(
-        formula, theta=theta, intensity=Estimate(model.claims.mean_intensity), mean=Estimate(mean)
-    )
+    return propagate(formula, theta=theta, intensity=Estimate(model.claims.mean_intensity), mean=Estimate(mean))
 
 
 def _time_mean(model: Any, at: Array) -> Estimate:
-    return _time_formula(
-        model, lambda theta, intensity, mean: (1 + at / ((1 + theta) * mean)) / (intensity * theta)
-    )
+    return _time_formula(model, lambda theta, intensity, mean: (1 + at / ((1 + theta) * mean)) / (intensity * theta))
 
 
 def _time_variance(model: Any, at: Array) -> Estimate:
-    return _time_formula(
-        model, lambda theta, intensity, mean: (2 + theta + 2 * at / mean) / (intensity**2 * theta**3)
-    )
+    return _time_formula(model, lambda theta, intensity, mean: (2 + theta + 2 * at / mean) / (intensity**2 * theta**3))
 
 
 def _time_density(model: Any, at: Array, horizon: float) -> Estimate:

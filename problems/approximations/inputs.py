@@ -42,9 +42,7 @@ def moment(size: Distribution, order: int, of: str = "claims") -> Estimate:
     if tail.exponent == math.inf:  # What the table leaves out is at most about its end's own share.
         error += np.nan_to_num(size.upper_tail(table.edges[-1:])[0] * table.edges[-1] ** order)
     # A power tail's exponent is measured, and the moment is sensitive to it.
-    return Estimate(
-        value, error + value * (tail.bias + 2 * ROUNDING * order * (1 + 2 / (tail.exponent - order)))
-    )
+    return Estimate(value, error + value * (tail.bias + 2 * ROUNDING * order * (1 + 2 / (tail.exponent - order))))
 
 
 def margin(income: Estimate, outgo: Estimate) -> Estimate:
@@ -104,9 +102,7 @@ class Modulation:
             return np.linalg.solve(matrix, values - law @ values)
 
         def weighted(values: Array) -> Estimate:
-            return Estimate(
-                law @ (excess * values), 2 * doubt * (law @ np.abs(excess)) * np.abs(values).max()
-            )
+            return Estimate(law @ (excess * values), 2 * doubt * (law @ np.abs(excess)) * np.abs(values).max())
 
         lead = deviation(excess)
         self.lead = Estimate(flow.start.rows @ lead[:, None], doubt * np.abs(lead).max())
@@ -116,7 +112,5 @@ class Modulation:
 def flow_moments(flow: Any, size: Distribution, of: str) -> tuple[Estimate, Estimate]:
     """The mean of a flow's sum per unit of time, and half its variance."""
     mean, second, intensity = moment(size, 1, of), moment(size, 2, of), flow.mean_intensity
-    spread = propagate(
-        lambda a, a2, v: intensity * a2 / 2 + a * a * v, a=mean, a2=second, v=Modulation(flow).variance
-    )
+    spread = propagate(lambda a, a2, v: intensity * a2 / 2 + a * a * v, a=mean, a2=second, v=Modulation(flow).variance)
     return scaled(intensity, mean), spread

@@ -22,9 +22,7 @@ def phase_type_ruin(model: Any, at: Array, discount: float, need: str) -> Estima
     random, rows = np.random.default_rng(0), model.start.rows @ readout
     try:
         values, *others = (
-            _decaying(
-                matrix * (1 + jitter * random.standard_normal(matrix.shape)), rows, claims, at, discount
-            )
+            _decaying(matrix * (1 + jitter * random.standard_normal(matrix.shape)), rows, claims, at, discount)
             for jitter in [0.0] + TRIALS * [4 * EPSILON]
         )
     except np.linalg.LinAlgError:

@@ -40,9 +40,7 @@ def closed_form(model: Any, at: Array) -> Estimate:
         return _travel_time(growth, points) - points - np.log(growth(points))
 
     # g peaks at 0, about where the drift equals the expected claims, or where the drift is least.
-    peaks = np.concatenate(
-        [[0.0], (growth - 1).trim().roots().real, growth.deriv().trim().roots().real]
-    ).clip(0)
+    peaks = np.concatenate([[0.0], (growth - 1).trim().roots().real, growth.deriv().trim().roots().real]).clip(0)
     distances = min(1.0, growth(0)) * 2.0 ** np.arange(-6, 330)
     edges = np.unique(np.add.outer(peaks, np.r_[0, distances, -distances]).clip(0))
     heights = logarithm(edges)

@@ -68,9 +68,7 @@ class Chapter:
     limit: Callable[..., Any]
     inputs: Inputs
 
-    def offer(
-        self, name: str, summary: str, formula: Callable[..., Any], quantity: str = "ruin", **rules: Any
-    ) -> None:
+    def offer(self, name: str, summary: str, formula: Callable[..., Any], quantity: str = "ruin", **rules: Any) -> None:
         """`formula(limit, at, **options)` gives the values."""
 
         @register(self.model, name, summary, quantity, **rules)

@@ -44,9 +44,7 @@ def _inputs(model: Any) -> dict[str, Estimate]:
 def _closed_form(model: Any, at: Array, discount: float = 0.0) -> Estimate:
     if is_poisson(model.claims) and is_poisson(model.premiums) and exponential_mean(model.claim_size):
         return exponential_claims(model, at, discount)
-    return phase_type_ruin(
-        model, at, discount, "phase-type claims and premiums, or exponential claims and one state"
-    )
+    return phase_type_ruin(model, at, discount, "phase-type claims and premiums, or exponential claims and one state")
 
 
 _CHAPTER, _SUMMARY = Chapter(MODEL, PremiumLimit, _inputs), "the limit as the loading tends to 0"

@@ -22,9 +22,7 @@ CIRCLE = 64  # Points on a circle of half the radius of convergence, which leave
 
 def inverse(transform: Transform, at: Array, time: float, cumulative: bool) -> Estimate:
     """The density at `time`, or its integral up to then. Euler summation, after Abate and Whitt (1995)."""
-    parts = [
-        _inverse(transform, at[start : start + CHUNK], time, cumulative) for start in range(0, len(at), CHUNK)
-    ]
+    parts = [_inverse(transform, at[start : start + CHUNK], time, cumulative) for start in range(0, len(at), CHUNK)]
     return Estimate(*(np.concatenate(entries, axis=-1) for entries in zip(*parts, strict=True)))
 
 
@@ -38,12 +36,8 @@ def _inverse(transform: Transform, at: Array, time: float, cumulative: bool) -> 
         terms = transform(exponents / time, at) * phases / (exponents if cumulative else time) / SUBSTEPS
         terms[0] /= 2
         sums = np.cumsum(terms.real, axis=0)[SUBSTEPS - 1 :: SUBSTEPS]
-        rough, fine = (
-            np.tensordot(binomial, sums[last : last + AVERAGED + 1], 1) for last in (count, 2 * count)
-        )
-        rounding = 16 * EPSILON * np.abs(terms).sum(axis=0) + 100 * math.exp(-DAMPING) / (
-            1 if cumulative else time
-        )
+        rough, fine = (np.tensordot(binomial, sums[last : last + AVERAGED + 1], 1) for last in (count, 2 * count))
+        rounding = 16 * EPSILON * np.abs(terms).sum(axis=0) + 100 * math.exp(-DAMPING) / (1 if cumulative else time)
         if count >= MAX_TERMS or not np.any(np.abs(fine - rough) > rounding):
             return Estimate(fine, np.abs(fine - rough) + rounding)
         count *= 2

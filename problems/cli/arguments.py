@@ -31,9 +31,7 @@ Words = Annotated[
     ),
 ]
 QuantityName = Annotated[str, typer.Option("--quantity", metavar="NAME", help="What to compute.")]
-At = Annotated[
-    str | None, typer.Option(metavar="POINTS", help="A list 0,10,100 or a range start:stop:count.")
-]
+At = Annotated[str | None, typer.Option(metavar="POINTS", help="A list 0,10,100 or a range start:stop:count.")]
 Tol = Annotated[float, typer.Option(help="The relative tolerance.")]
 Atol = Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-15 for most probabilities.")]
 FormatName = Annotated[Format, typer.Option("--format", help="CSV and JSON have every digit.")]
@@ -98,11 +96,7 @@ def read_points(text: str | None, key: str = "at") -> list[float] | None:
         if len(points) + count > MAX_POINTS:
             raise BadKey(key, f"has {len(points) + count:,.0f} points; the limit is {MAX_POINTS:,}.")
         # Rounded, so that 0:1:11 holds 0.3 and not its neighbour.
-        points += (
-            [start]
-            if count == 1
-            else [float(f"{point:.15g}") for point in np.linspace(start, stop, int(count))]
-        )
+        points += [start] if count == 1 else [float(f"{point:.15g}") for point in np.linspace(start, stop, int(count))]
     return points
 
 

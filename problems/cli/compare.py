@@ -12,9 +12,7 @@ def compare(
     at: At = None,
     vary: Annotated[
         str | None,
-        typer.Option(
-            metavar="KEY=VALUES", help="Such as loading=0.5,0.1,0.01: how the errors fall, and their order."
-        ),
+        typer.Option(metavar="KEY=VALUES", help="Such as loading=0.5,0.1,0.01: how the errors fall, and their order."),
     ] = None,
     tol: Tol = 1e-8,
     atol: Atol = None,
@@ -25,9 +23,7 @@ def compare(
     from problems.display import comparison
 
     model, options = arguments.read_question(words, plot)
-    study = model.compare(
-        quantity, arguments.read_points(at), vary=_read_vary(vary), tol=tol, atol=atol, **options
-    )
+    study = model.compare(quantity, arguments.read_points(at), vary=_read_vary(vary), tol=tol, atol=atol, **options)
     if plot is not None:
         study.plot(plot)
     writers = {Format.table: comparison.table, Format.csv: comparison.csv, Format.json: comparison.json}

@@ -13,12 +13,8 @@ def converge(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="galerkin, collocation, quadrature, moments or all.")
     ] = "all",
-    tol: Annotated[
-        float, typer.Option(help="Refine until the true error is below this, or a level is slow.")
-    ] = 1e-10,
-    degree: Annotated[
-        int | None, typer.Option(help="The degree for galerkin and collocation; 3 by default.")
-    ] = None,
+    tol: Annotated[float, typer.Option(help="Refine until the true error is below this, or a level is slow.")] = 1e-10,
+    degree: Annotated[int | None, typer.Option(help="The degree for galerkin and collocation; 3 by default.")] = None,
     output: FormatName = Format.table,
     plot: Plot = None,
 ) -> int:
@@ -34,11 +30,7 @@ def converge(
     if plot is not None:
         saved(study.plot(), plot)
     if output is Format.json:
-        print(
-            json_text(
-                {"levels": [level._asdict() for level in study.levels], "stated_orders": study.stated_orders}
-            )
-        )
+        print(json_text({"levels": [level._asdict() for level in study.levels], "stated_orders": study.stated_orders}))
     else:
         print(study.table() if output is Format.table else study.to_csv())
     arguments.tell(*(f"Note: {note}" for note in study.notes))

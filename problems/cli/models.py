@@ -54,9 +54,7 @@ def _approximations(model: "type[Model]") -> list[str]:
     served: dict[str, list[str]] = {}
     for formula in formulas(model):
         served.setdefault(formula.name, []).append(formula.quantity)
-    entries = {
-        formula.name: f"{formula.summary} ({', '.join(served[formula.name])})" for formula in formulas(model)
-    }
+    entries = {formula.name: f"{formula.summary} ({', '.join(served[formula.name])})" for formula in formulas(model)}
     return ["", "Approximations (--approximation NAME):", *_listing(entries)] if entries else []
 
 

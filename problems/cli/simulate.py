@@ -10,9 +10,7 @@ def simulate(
     words: Words,
     quantity: QuantityName = "ruin",
     at: At = None,
-    paths: Annotated[
-        float, typer.Option(metavar="COUNT", help="Paths from each start, such as 1e6.")
-    ] = 100_000,
+    paths: Annotated[float, typer.Option(metavar="COUNT", help="Paths from each start, such as 1e6.")] = 100_000,
     seed: Annotated[
         int | None, typer.Option(help="The same seed gives the same result, on any number of threads.")
     ] = None,
@@ -30,9 +28,7 @@ def simulate(
     if not isinstance(model, RuinModel):
         raise InputError(f"{model.name} is not a model of ruin, and cannot be simulated.")
     points = arguments.read_points(at)
-    result = model.simulate(
-        quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options
-    )
+    result = model.simulate(quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options)
     if output is Format.table:
         print(simulation_table(result), flush=True)
         arguments.tell(*(f"Note: {note}" for note in result.notes))

@@ -37,9 +37,7 @@ def solve(
         with progress("Solving"):
             result = model.solve(quantity, points, tol=tol, atol=atol, method=method, **options)
     elif method is None:
-        result = model.approximate(
-            quantity, points, approximation=approximation, tol=tol, atol=atol, **options
-        )
+        result = model.approximate(quantity, points, approximation=approximation, tol=tol, atol=atol, **options)
     else:
         raise BadKey("method", "an approximation is a formula, and takes no method. Give one or the other.")
     if plot is not None:

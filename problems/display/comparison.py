@@ -21,9 +21,7 @@ def table(study: Shown) -> str:
     assert isinstance(study, Comparison | Variation)
     blocks = _point_tables(study) if isinstance(study, Comparison) else _variation_tables(study)
     if study.refused:
-        blocks.append(
-            "\n".join(["Do not apply:", *(f"  {name} {why}" for name, why in study.refused.items())])
-        )
+        blocks.append("\n".join(["Do not apply:", *(f"  {name} {why}" for name, why in study.refused.items())]))
     return "\n\n".join(blocks)
 
 
@@ -33,10 +31,7 @@ def _block(title: str, columns: list[tuple[str, list[str]]]) -> str:
 
 
 def _values(values: Array, errors: Array) -> list[str]:
-    return [
-        "-" if math.isnan(pair[0]) else justified(*pair, SHOWN_DIGITS)
-        for pair in zip(values, errors, strict=True)
-    ]
+    return ["-" if math.isnan(pair[0]) else justified(*pair, SHOWN_DIGITS) for pair in zip(values, errors, strict=True)]
 
 
 def _gap(gap: float, doubt: float, sign: str = "") -> str:
@@ -74,9 +69,7 @@ def _variation_tables(study: Variation) -> list[str]:
     title = f"{first.title}\nLargest relative error over {over}"
     blocks = [_block(title, [(study.key, keys), (first.at_name or "at", ranges), *errors])]
     if steps and orders:
-        blocks.append(
-            _block(f"Observed order: the error goes as {study.key}^order", [(study.key, steps), *orders])
-        )
+        blocks.append(_block(f"Observed order: the error goes as {study.key}^order", [(study.key, steps), *orders]))
     return blocks
 
 
@@ -122,9 +115,7 @@ def plot(study: Shown, path: str | Path | None = None) -> Any:
     first = study if isinstance(study, Comparison) else study.comparisons[0]
     figure.suptitle(first.solution.title + ("" if study.converged else " (not converged)"), parse_math=False)
     if figure.axes[0].get_legend_handles_labels()[0]:
-        figure.legend(
-            *figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize="small"
-        )
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize="small")
     return saved(figure, path)
 
 

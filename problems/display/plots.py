@@ -51,11 +51,7 @@ def choose_scales(axes: Any, points: Array, values: Array) -> None:
     if len(shown) and shown.max() > 30 * shown.min():
         axes.set_yscale("log", nonpositive="mask")
     positive = np.unique(points[points > 0])
-    if (
-        len(positive) > 2
-        and np.diff(positive).max() > 30 * np.diff(positive).min()
-        and positive[-1] > 50 * positive[0]
-    ):
+    if len(positive) > 2 and np.diff(positive).max() > 30 * np.diff(positive).min() and positive[-1] > 50 * positive[0]:
         if points.min() > 0:
             axes.set_xscale("log")
         else:

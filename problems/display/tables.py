@@ -39,19 +39,13 @@ def rounded_up(error: float) -> str:
 
 def result_table(result: Result) -> str:
     columns = {result.at_name or "at": [f"{point:.12g}" for point in result.at]} if len(result.at) else {}
-    columns[result.quantity] = [
-        justified(*pair, result.tol) for pair in zip(result.value, result.error, strict=True)
-    ]
+    columns[result.quantity] = [justified(*pair, result.tol) for pair in zip(result.value, result.error, strict=True)]
     columns[result.error_name] = [rounded_up(error) for error in result.error]
     lines = [result.title]
     if result.by_state is not None and result.state_errors is not None:
         states = list(zip(result.by_state, result.state_errors, strict=True))
         for state, (values, errors) in enumerate(states[:MAX_STATE_COLUMNS], 1):
-            columns[f"state {state}"] = [
-                justified(*pair, result.tol) for pair in zip(values, errors, strict=True)
-            ]
+            columns[f"state {state}"] = [justified(*pair, result.tol) for pair in zip(values, errors, strict=True)]
         if len(states) > MAX_STATE_COLUMNS:
-            lines.append(
-                f"The first {MAX_STATE_COLUMNS} of {len(states)} states; CSV and JSON have them all."
-            )
+            lines.append(f"The first {MAX_STATE_COLUMNS} of {len(states)} states; CSV and JSON have them all.")
     return "\n".join([*lines, aligned(list(columns), list(zip(*columns.values(), strict=True)))])

@@ -43,11 +43,7 @@ def as_distribution(value: Any) -> Distribution:
         return composite.Mixture(weights=value.weights, components=value.components)
     if isinstance(value, Law) or hasattr(value, "support"):
         return Foreign(value)
-    if (
-        isinstance(value, Number | str | bytes)
-        or not hasattr(value, "__len__")
-        or getattr(value, "ndim", 1) == 0
-    ):
+    if isinstance(value, Number | str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
         example = f'"constant", value = {value}' if type(value) in (int, float) else '"exponential", mean = 1'
         raise InputError(f"must be a distribution, such as {{ dist = {example} }}, not {value!r:.40}.")
     return discrete.Observations(value)
@@ -60,9 +56,7 @@ def nested_laws(keys: Mapping[Any, Any]) -> list[Any]:
         found += level
         lists = [table.get("components") for table in level]
         inner = [table.get("of") for table in level]
-        inner += [
-            part for parts in lists if isinstance(parts, list | tuple) for part in parts[: MAX_PARTS + 1]
-        ]
+        inner += [part for parts in lists if isinstance(parts, list | tuple) for part in parts[: MAX_PARTS + 1]]
         level = [part for part in inner if isinstance(part, Mapping)]
         if len(found) + sum(part is not None for part in inner) > MAX_PARTS + 1:
             raise InputError(f"is made of too many laws; the limit is {MAX_PARTS:,} components in all.")
@@ -75,9 +69,7 @@ def _from_keys(keys: Mapping[Any, Any]) -> Distribution:
     name, parameters = keys.get("dist"), {key: value for key, value in keys.items() if key != "dist"}
     if not isinstance(name, str):
         cause = "missing" if name is None else f"must be text, not {name!r:.40}"
-        raise BadKey(
-            "dist", f"{cause}. It names the distribution: {', '.join(NAMED)}, or any in scipy.stats."
-        )
+        raise BadKey("dist", f"{cause}. It names the distribution: {', '.join(NAMED)}, or any in scipy.stats.")
     if name in NAMED:
         return NAMED[name].from_keys(parameters)
     if name == "pareto":
@@ -88,11 +80,7 @@ def _from_keys(keys: Mapping[Any, Any]) -> Distribution:
     families = scipy_families()
     if name not in families:
         advice = suggestion(name, [*NAMED, *sorted(families.keys() - {"pareto"})])
-        advice = (
-            advice
-            if advice.endswith("?")
-            else f"Choose from: {', '.join(NAMED)}, or any name in scipy.stats."
-        )
+        advice = advice if advice.endswith("?") else f"Choose from: {', '.join(NAMED)}, or any name in scipy.stats."
         raise BadKey("dist", f"{name!r:.40} is unknown. {advice}")
     return from_family(families[name], parameters)
 

@@ -74,9 +74,7 @@ class Mixture(Keys, Distribution):
         forms = [(weight, form) for weight, part in self.parts if (form := part.phase_form())]
         if len(forms) < len(self.parts):
             return None
-        return np.concatenate([weight * form[0] for weight, form in forms]), block_diag(
-            *(form[1] for _, form in forms)
-        )
+        return np.concatenate([weight * form[0] for weight, form in forms]), block_diag(*(form[1] for _, form in forms))
 
 
 class Layer(Keys, Distribution):

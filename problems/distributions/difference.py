@@ -23,9 +23,7 @@ class Difference(Distribution):
         self.first, self.second = require_non_negative(first), require_non_negative(second)
         pairs = len(_breaks(first)) * len(_breaks(second))
         if pairs > MAX_PAIRS:
-            raise InputError(
-                f"The two sizes have {pairs:,} pairs of values; the limit is {MAX_PAIRS:,}. Round one."
-            )
+            raise InputError(f"The two sizes have {pairs:,} pairs of values; the limit is {MAX_PAIRS:,}. Round one.")
 
     def upper_tail(self, size: Array) -> Array:
         return self._exact.upper_tail(size) if self.is_discrete else _exceeds(self.first, self.second, size)
@@ -44,11 +42,7 @@ class Difference(Distribution):
 
     @cached_property
     def kinks(self) -> Array:
-        return (
-            np.empty(0)
-            if self.is_discrete
-            else np.unique(_differences(_breaks(self.first), _breaks(self.second)))
-        )
+        return np.empty(0) if self.is_discrete else np.unique(_differences(_breaks(self.first), _breaks(self.second)))
 
     @property
     def is_discrete(self) -> bool:
@@ -78,15 +72,11 @@ class Difference(Distribution):
             # The integrals are exact to rounding of the whole probability, which a rare sign cannot be held to.
             chance = function(np.zeros(1))[0]
             noise = 4 * EPSILON if chance < 1e-2 and not self.is_discrete else 1e-135
-            tails.append(
-                tabulate_tail(function, sign * breaks, self.is_discrete, noise) if chance > noise else None
-            )
+            tails.append(tabulate_tail(function, sign * breaks, self.is_discrete, noise) if chance > noise else None)
         up, down = (tail.mean if tail else 0.0 for tail in tails)
         if not 0 < up + down < np.inf:
             return tails
-        inherited = sum(
-            size.upper.uncertainty * size.mean for size in (self.first, self.second) if size.upper
-        )
+        inherited = sum(size.upper.uncertainty * size.mean for size in (self.first, self.second) if size.upper)
         bias = (abs(up - down - self.mean) + inherited) / (up + down)
         return [tail and replace(tail, bias=bias) for tail in tails]
 
@@ -95,9 +85,7 @@ class Difference(Distribution):
 
 
 def _breaks(size: Distribution) -> Array:
-    return (
-        size.atoms[0] if size.is_discrete else np.unique(np.concatenate([[0.0], size.atoms[0], size.kinks]))
-    )
+    return size.atoms[0] if size.is_discrete else np.unique(np.concatenate([[0.0], size.atoms[0], size.kinks]))
 
 
 def _differences(first: Array, second: Array) -> Array:
@@ -112,6 +100,11 @@ def _exceeds(larger: Distribution, smaller: Distribution, size: Array) -> Array:
     flat, total = np.ravel(size), np.zeros(np.size(size))
     if larger.upper is None:
         return total.reshape(np.shape(size))
+    if larger.is_discrete:  # A sum over its atoms is far quicker than an integral over as many steps.
+        for value, mass in zip(*larger.atoms, strict=True):
+            below = flat < value
+            total[below] += mass * (1 - smaller.upper_tail(value - flat[below]))
+        return total.reshape(np.shape(size))
     values, masses = smaller.atoms
     if not smaller.is_discrete and smaller.upper:
         table = smaller.upper.table
@@ -121,9 +114,7 @@ def _exceeds(larger: Distribution, smaller: Distribution, size: Array) -> Array:
         values, masses = np.append(values, 0.0), np.append(masses, hidden)
     step = max(1, CHUNK // len(flat))
     for start in range(0, len(values), step):
-        total += (
-            larger.upper_tail(flat[:, None] + values[start : start + step]) @ masses[start : start + step]
-        )
+        total += larger.upper_tail(flat[:, None] + values[start : start + step]) @ masses[start : start + step]
     if larger.upper.exponent < np.inf:  # A power tail goes on past its table, where no shift is felt.
         far = flat > larger.upper.reach / 4
         total[far] = larger.upper_tail(flat[far])

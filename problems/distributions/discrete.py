@@ -75,14 +75,10 @@ class Observations(Observed):
         except (TypeError, ValueError, OverflowError):
             raise InputError("observations must all be real numbers.") from None
         if self.observations.ndim != 1 or not len(self.observations):
-            raise InputError(
-                f"observations must be a flat list that is not empty, not of shape {np.shape(values)}."
-            )
+            raise InputError(f"observations must be a flat list that is not empty, not of shape {np.shape(values)}.")
         for index in np.flatnonzero(~np.isfinite(self.observations) | (self.observations < 0)):
             value = self.observations[index]
-            raise InputError(
-                f"observation {index + 1} is {value:g}. A size is a finite number and never negative."
-            )
+            raise InputError(f"observation {index + 1} is {value:g}. A size is a finite number and never negative.")
 
     def __repr__(self) -> str:
         return f"Observations({len(self.observations):,} values)"
@@ -99,9 +95,7 @@ class Empirical(Keys, Observed):
 
     @cached_property
     def observations(self) -> Array:
-        return read_claims(
-            self.file, self.column, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet
-        )
+        return read_claims(self.file, self.column, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
 
     @model_validator(mode="after")
     def _readable(self) -> Self:

@@ -45,11 +45,7 @@ class Foreign(Delegating):
 def scipy_families() -> dict[str, Any]:
     from scipy import stats  # Slow to import, and the named laws do without it.
 
-    return {
-        name: law
-        for name, law in vars(stats).items()
-        if isinstance(law, stats.rv_continuous | stats.rv_discrete)
-    }
+    return {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous | stats.rv_discrete)}
 
 
 def from_family(family: Any, keys: Mapping[str, Any]) -> Foreign:
@@ -59,9 +55,7 @@ def from_family(family: Any, keys: Mapping[str, Any]) -> Foreign:
     fields |= {"loc": (Number, 0.0)} | ({"scale": (Positive, 1.0)} if hasattr(family, "pdf") else {})
     parameters = dict(create_model(family.name, __base__=Keys, **fields).from_keys(keys))
     if not hasattr(family, "pdf"):  # The discrete families draw only with whole counts.
-        parameters |= {
-            key: int(value) for key, value in parameters.items() if value % 1 == 0 and abs(value) < 2**53
-        }
+        parameters |= {key: int(value) for key, value in parameters.items() if value % 1 == 0 and abs(value) < 2**53}
     with np.errstate(all="ignore"):
         try:
             frozen = family(**parameters)

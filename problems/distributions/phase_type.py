@@ -33,13 +33,9 @@ class PhaseType(Keys, Distribution):
             raise BadKey("generator", str(error)) from None
         exits, slack = -rates.sum(axis=1), SUM_TOLERANCE * np.abs(rates).max(axis=1)
         for row in np.flatnonzero(exits < -slack):
-            raise BadKey(
-                "generator", f"row {row + 1} sums to {-exits[row]:.6g}. No row may sum to more than 0."
-            )
+            raise BadKey("generator", f"row {row + 1} sums to {-exits[row]:.6g}. No row may sum to more than 0.")
         for row in np.flatnonzero(~reachable(rates.T, exits > slack)):
-            raise BadKey(
-                "generator", f"from phase {row + 1} the chain never ends. Some row must sum to less than 0."
-            )
+            raise BadKey("generator", f"from phase {row + 1} the chain never ends. Some row must sum to less than 0.")
         return self
 
     def phase_form(self) -> PhaseForm:

@@ -199,11 +199,7 @@ def _side(law: Law, sign: int, tail: Tail) -> Transform:
         weights, places = _weights(r, edges[: count + 1], len(nodes)), points[:count]
         terms = weights * heights[:count]
         peaks = edges[1 : count + 1] if r.real > 0 else edges[:count]
-        doubts = (
-            ROUNDING
-            * np.abs(terms)
-            * (2 + abs(r) * peaks + np.minimum(abs(r) * places[:, -1], WIDE))[:, None]
-        )
+        doubts = ROUNDING * np.abs(terms) * (2 + abs(r) * peaks + np.minimum(abs(r) * places[:, -1], WIDE))[:, None]
         doubts += np.abs(weights) * misfit[:count, None]
         sums = np.array([terms.sum(), (terms * places).sum(), doubts.sum(), (doubts * places).sum()])
         plain, weighted, doubt, weighted_doubt = sums + beyond(r) if beyond else sums
@@ -314,9 +310,7 @@ def _extrapolated_hazard(function: Callable[[Array], Array], tail: Tail) -> floa
     """Aitken's limit of the hazard over the table's last three octaves."""
     heights = tail.table.coefficients.sum(axis=1)
     trusted = max(TRUSTED, 1e10 * heights[-1]) if tail.table.coefficients.shape[1] == 1 else TRUSTED
-    sizes = tail.table.edges[max(1, int(np.count_nonzero(heights > trusted)))] / np.array(
-        [8.0, 4.0, 2.0, 1.0]
-    )
+    sizes = tail.table.edges[max(1, int(np.count_nonzero(heights > trusted)))] / np.array([8.0, 4.0, 2.0, 1.0])
     with np.errstate(all="ignore"):
         first, second, last = -np.diff(np.log(function(sizes))) / np.diff(sizes)
         ratio = (last - second) / (second - first)

@@ -85,12 +85,7 @@ def _take_column(table: Table, layout: Layout) -> tuple[Sequence[int], list[Cell
         if len(cells) != width:
             _check_width((number, cells), width, usual, table.separator)
         # Dates and ids are spared the slow pattern.
-        if (
-            position
-            and isinstance(label := cells[0], str)
-            and not label[:1].isdigit()
-            and TOTAL.fullmatch(label)
-        ):
+        if position and isinstance(label := cells[0], str) and not label[:1].isdigit() and TOTAL.fullmatch(label):
             raise _total_error(number)
         if len(column) == CLAIM_LIMIT:
             raise InputError(f"has over {CLAIM_LIMIT:,} claims. Use a sample of them.")
@@ -122,12 +117,7 @@ def _find_decimal(table: Table, layout: Layout, rows: Sequence[int], cells: list
     for number, cell in zip(rows, cells, strict=True):
         if isinstance(cell, str) and ("." in cell or "," in cell):
             point, comma = parse_amount(cell, "."), parse_amount(cell, ",")
-            if (
-                point
-                and comma
-                and point != comma
-                and not (is_plain and "," not in cell and not point.currency)
-            ):
+            if point and comma and point != comma and not (is_plain and "," not in cell and not point.currency):
                 raise InputError(
                     f'row {number}: {quoted(cell)} is {point.value:g} with decimal = "." and {comma.value:g} '
                     'with decimal = ",", and no other row tells which. Set decimal.'
@@ -162,9 +152,7 @@ def _written_amounts(rows: Sequence[int], cells: list[Cell], decimal: str) -> ND
             raise InputError(f"row {number}: {_fault(cell, decimal, is_first=not claims)}")
         if sign := _currency_code(amount.currency):
             if currency not in ("", sign):
-                raise InputError(
-                    f"row {number}: {quoted(cell)} is in another currency than the rows above. Use one."
-                )
+                raise InputError(f"row {number}: {quoted(cell)} is in another currency than the rows above. Use one.")
             currency = sign
         claims.append(amount.value)
     return np.array(claims)
@@ -183,12 +171,8 @@ def _fault(cell: Cell, decimal: str, is_first: bool) -> str:
         cause = "is negative, and a claim must be 0 or more" if amount.value < 0 else "is not a finite number"
         return f"{quoted(text)} {cause}. Correct it, or delete the row."
     if is_number(cell):
-        return (
-            f'{quoted(text)} does not fit the decimal mark "{decimal}". Use one throughout, or set decimal.'
-        )
-    may_be_name = (
-        is_first and text[0].isalpha() and not (MISSING.fullmatch(text) or re.search(r"\d[.,]\d", text))
-    )
+        return f'{quoted(text)} does not fit the decimal mark "{decimal}". Use one throughout, or set decimal.'
+    may_be_name = is_first and text[0].isalpha() and not (MISSING.fullmatch(text) or re.search(r"\d[.,]\d", text))
     hint = " If it is the header, set column to it." if may_be_name else ""
     return f"{quoted(text)} is not a number. Correct it, or delete the row.{hint}"
 
@@ -209,12 +193,8 @@ def _check_not_sum(claims: NDArray[np.float64], last: Row, layout: Layout) -> No
     stands_out = shape(cells) != shape(above[-1][1]) or any(MENTIONS_TOTAL.search(spelled(c)) for c in cells)
     tolerance = SUM_TOLERANCE if stands_out else BARE_SUM_TOLERANCE
     if (stands_out or terms >= BARE_SUM_TERMS) and math.isclose(claims[-1], total, rel_tol=tolerance):
-        raise InputError(
-            f"row {number} is the sum of the rows above. Delete it, or move it up if it is a claim."
-        )
+        raise InputError(f"row {number} is the sum of the rows above. Delete it, or move it up if it is a claim.")
 
 
 def _total_error(number: int) -> InputError:
-    return InputError(
-        f"row {number} is labelled as a total or an average. Delete it, or reword it if it is a claim."
-    )
+    return InputError(f"row {number} is labelled as a total or an average. Delete it, or reword it if it is a claim.")

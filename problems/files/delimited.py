@@ -63,16 +63,12 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f'row {number} has a quote (") that does not enclose a whole cell. Correct it.'
-        ) from None
+        raise InputError(f'row {number} has a quote (") that does not enclose a whole cell. Correct it.') from None
 
 
 def _split(line: str, separator: str) -> list[str]:
     """A rough split, good enough to compare separators."""
-    line = re.sub(
-        r'"([^"]*)"', lambda found: "0" if is_number(found[1]) else re.sub(r"\W", "_", found[1]), line
-    )
+    line = re.sub(r'"([^"]*)"', lambda found: "0" if is_number(found[1]) else re.sub(r"\W", "_", found[1]), line)
     if separator == PADDING:
         return re.split("  +", line.strip())
     return line.split() if separator == " " else line.split(separator)
@@ -124,9 +120,7 @@ def _agreement(lines: list[str], separator: str) -> int:
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 
-def _separator_within_numbers(
-    lines: list[str], heading: str, column: str | int | None, decimal: str | None
-) -> str:
+def _separator_within_numbers(lines: list[str], heading: str, column: str | int | None, decimal: str | None) -> str:
     """Decide whether lines such as "1,250" and "1 250" hold one number or two."""
     for mark in ", ":
         names = _split(heading, mark)
@@ -139,8 +133,7 @@ def _separator_within_numbers(
             return mark
         # A row of one piece, or a piece such as the 05 of 1,05, shows that the mark is part of a number.
         may_be_columns = all(
-            len(cells) == len(splits[0]) > 1
-            and all(re.fullmatch(r"-?(?!0\d)\d[\d.,]*", cell) for cell in cells)
+            len(cells) == len(splits[0]) > 1 and all(re.fullmatch(r"-?(?!0\d)\d[\d.,]*", cell) for cell in cells)
             for cells in splits
         )
         if may_be_columns and not decimal and (not heading or len(names) == len(splits[0])):
@@ -162,6 +155,4 @@ def _commas_separate(lines: list[str], most: int, heading: str, decimal: str | N
         return True
     if heading or decimal or all(PADDING in line.strip() for line in lines):
         return False
-    raise InputError(
-        f"{quoted(lines[0])} may be split at its commas or at its spaces. Add a header to show which."
-    )
+    raise InputError(f"{quoted(lines[0])} may be split at its commas or at its spaces. Add a header to show which.")

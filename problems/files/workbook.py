@@ -25,9 +25,7 @@ OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 ERROR_TYPE = re.compile(rb"""( t=["'])e(["'][^<>]*>)""")
 # A formula that gives the empty text has the type "str", and is left alone.
-UNSAVED_FORMULA = re.compile(
-    rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
 def sheet_table(content: bytes, sheet: str | int | None, column: str | int | None) -> Table:
@@ -53,9 +51,7 @@ def _repacked(content: bytes) -> io.BytesIO:
         if "xl/workbook.xml" not in source.namelist():
             raise InputError("is a zip archive but not an xlsx workbook. Save the claims as .xlsx or CSV.")
         if sum(member.file_size for member in source.infolist()) > UNPACKED_LIMIT:
-            raise InputError(
-                f"unpacks to over {UNPACKED_LIMIT / MEGABYTE:g} MB. Save the claims alone as CSV."
-            )
+            raise InputError(f"unpacks to over {UNPACKED_LIMIT / MEGABYTE:g} MB. Save the claims alone as CSV.")
         for member in {member.filename: member for member in source.infolist()}.values():
             with source.open(member) as file:
                 part = file.read(member.file_size)
@@ -63,9 +59,7 @@ def _repacked(content: bytes) -> io.BytesIO:
                 _check_extent(part)
                 part = ERROR_TYPE.sub(rb"\1str\2", part)
                 if b"<f" in part:
-                    part = UNSAVED_FORMULA.sub(
-                        rb'<c \1 t="str"><v>=formula with no saved value</v></c>', part
-                    )
+                    part = UNSAVED_FORMULA.sub(rb'<c \1 t="str"><v>=formula with no saved value</v></c>', part)
             target.writestr(member.filename, part)
     repacked.seek(0)
     return repacked
@@ -108,13 +102,9 @@ def _only_table(workbook: "CalamineWorkbook", column: str | int | None) -> Table
         tops = {name: [cell for _, row in _table(workbook, name).head for cell in row] for name in names}
         names = [name for name in names if any(map(is_number, tops[name]))] or names[:1]
         if isinstance(column, str):
-            names = [
-                name for name in names if folded(column) in map(folded, map(spelled, tops[name]))
-            ] or names
+            names = [name for name in names if folded(column) in map(folded, map(spelled, tops[name]))] or names
     if len(names) > 1:
-        raise InputError(
-            f"has numbers on several sheets. Set sheet to one of: {', '.join(map(quoted, names))}."
-        )
+        raise InputError(f"has numbers on several sheets. Set sheet to one of: {', '.join(map(quoted, names))}.")
     return _table(workbook, names[0])
 
 

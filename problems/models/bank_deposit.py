@@ -19,7 +19,5 @@ class BankDeposit(RuinModel):
     interest: NonNegative
 
     def generator(self) -> Operator:
-        flows = self.premium_intensity * Jump(self.premium_size) + self.claim_intensity * Jump(
-            -self.claim_size
-        )
+        flows = self.premium_intensity * Jump(self.premium_size) + self.claim_intensity * Jump(-self.claim_size)
         return invested(Polynomial([0, self.interest]), volatility=0) + flows

@@ -100,9 +100,7 @@ class Model(Keys):
     def quantity(cls, name: str) -> Quantity:
         known = {quantity.name: quantity for quantity in cls.quantities}
         if not isinstance(name, str) or name not in known:
-            raise BadKey(
-                "quantity", f"{cls.name or cls.__name__} has no {name!r:.40}. {suggestion(name, known)}"
-            )
+            raise BadKey("quantity", f"{cls.name or cls.__name__} has no {name!r:.40}. {suggestion(name, known)}")
         return known[name]
 
     def points(self, quantity: Quantity, at: Any, options: Options) -> Array:
@@ -124,17 +122,13 @@ class Model(Keys):
     ) -> Result:
         """Check a question, have `compute` answer it, and judge the answer. `accuracy` completes the request."""
         start = time.perf_counter()
-        checked = quantity.options.from_keys(
-            {key: value for key, value in options.items() if value is not None}
-        )
+        checked = quantity.options.from_keys({key: value for key, value in options.items() if value is not None})
         request = Request(self.points(quantity, at, checked), **accuracy)
         with as_input_error():
             answer = compute(self, request, checked)
         notes, excess = answer.notes, answer.excess(request.tol)
         if excess > 1:
-            missed = (
-                f"The tolerance {request.tol:g} was not reached: the error is {excess:.3g} times too large"
-            )
+            missed = f"The tolerance {request.tol:g} was not reached: the error is {excess:.3g} times too large"
             notes = (*notes, f"{missed}, because {answer.obstacle or 'rounding limits the accuracy'}.")
             warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
         has_states = len(answer.values) > 1

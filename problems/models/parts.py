@@ -24,17 +24,13 @@ def _listed(value: Any, check: Any) -> Any:
 
 def _not_all_zero(intensities: tuple[float, ...]) -> tuple[float, ...]:
     if not any(intensities):
-        raise InputError(
-            "must be greater than 0" + (" in at least one state." if len(intensities) > 1 else ", not 0.")
-        )
+        raise InputError("must be greater than 0" + (" in at least one state." if len(intensities) > 1 else ", not 0."))
     return intensities
 
 
 def _phase_type(wait: Distribution) -> Distribution:
     if wait.phase_form() is None:
-        raise InputError(
-            "must be phase-type: exponential, gamma of whole shape, a mixture of those, or phase-type."
-        )
+        raise InputError("must be phase-type: exponential, gamma of whole shape, a mixture of those, or phase-type.")
     return wait
 
 
@@ -60,9 +56,7 @@ class Arrivals:
     def modulated(cls, kind: str, intensities: tuple[float, ...], generator: Matrix | None) -> "Arrivals":
         """Poisson arrivals whose intensity a chain sets. `kind` begins the names of their keys."""
         if generator is None and len(intensities) > 1:
-            raise BadKey(
-                f"{kind}_generator", f"missing. A list of {len(intensities)} intensities needs a generator."
-            )
+            raise BadKey(f"{kind}_generator", f"missing. A list of {len(intensities)} intensities needs a generator.")
         switching = np.array(generator or [[0.0]])
         if len(switching) != len(intensities):
             lengths = f"has length {len(intensities)}, but {kind}_generator has {len(switching)} rows"
@@ -104,9 +98,7 @@ def loaded_premium(loading: float | None, claim_intensity: float, claim_size: Di
     assert loading is not None
     if not 0 < claim_size.mean < math.inf:
         mean = "an infinite mean" if claim_size.mean else "the mean 0"
-        raise BadKey(
-            "loading", f"claim_size has {mean}, so a loading gives no premium. Give premium_rate instead."
-        )
+        raise BadKey("loading", f"claim_size has {mean}, so a loading gives no premium. Give premium_rate instead.")
     return (1 + loading) * claim_intensity * claim_size.mean
 
 

@@ -30,9 +30,7 @@ class RiskyInvestment(RuinModel):
     @model_validator(mode="after")
     def _premium_is_quadratic(self) -> Self:
         if len(self.premium_rate) > 3 or min(self.premium_rate) < 0:
-            raise BadKey(
-                "premium_rate", f"must be c0 or [c0, c1, c2], none negative, not {list(self.premium_rate)}."
-            )
+            raise BadKey("premium_rate", f"must be c0 or [c0, c1, c2], none negative, not {list(self.premium_rate)}.")
         return self
 
     @property

@@ -90,12 +90,8 @@ class Surplus(RuinModel):
         return Polynomial(premium) + Polynomial([0, self.interest + self.drift])
 
     def with_loading(self, loading: float) -> Self:
-        if self.loading is None and not (
-            isinstance(self.premium_rate, tuple) and len(self.premium_rate) == 1
-        ):
-            raise BadKey(
-                "loading", "only a constant premium rate can be set by a loading, and this model has none."
-            )
+        if self.loading is None and not (isinstance(self.premium_rate, tuple) and len(self.premium_rate) == 1):
+            raise BadKey("loading", "only a constant premium rate can be set by a loading, and this model has none.")
         return self.replace(loading=loading, premium_rate=None)
 
     @property

@@ -60,9 +60,7 @@ def pose_exit(model: Investment, options: ExitOptions, forcing: float, limit: fl
     if not model.volatility:
         raise BadKey("volatility", "must be greater than 0 for the exit quantities.")
     if not _coefficients(model)[2]:
-        raise BadKey(
-            "premium_rate", "needs c2 > 0 for the exit quantities, since otherwise nothing explodes."
-        )
+        raise BadKey("premium_rate", "needs c2 > 0 for the exit quantities, since otherwise nothing explodes.")
     conditions = [Condition(options.lower, 0)]
     return Equation(model.between_claims(), forcing, (options.lower, math.inf), conditions, (0, limit)), None
 
@@ -91,11 +89,7 @@ def _exit(equation: Equation, request: Request, floor: float) -> Answer:
 def _default_capitals(model: Investment, options: Options) -> Array:
     """Up to a few times the capital at which the quadratic term takes over."""
     base, linear, quadratic = _coefficients(model)
-    turn = (
-        (model.volatility**2 / 2 + abs(linear) + math.sqrt(base * quadratic)) / quadratic
-        if quadratic
-        else 1.0
-    )
+    turn = (model.volatility**2 / 2 + abs(linear) + math.sqrt(base * quadratic)) / quadratic if quadratic else 1.0
     step = float(f"{turn / 2 or 1:.0e}")
     return getattr(options, "lower", 0.0) + step * np.arange(1, 11)
 

@@ -84,9 +84,7 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> Estimate:
 
     found = _last_negative(growth, 1 / dynamics.length, limit)
     if found.value == limit and not growth(limit, 0) >= 0:
-        raise Unmet(
-            f"a root of Lundberg's equation, and there is none up to {limit:.6g}, where E exp(rX) ends"
-        )
+        raise Unmet(f"a root of Lundberg's equation, and there is none up to {limit:.6g}, where E exp(rX) ends")
     return found
 
 
@@ -118,9 +116,7 @@ def bound_exponent(model: Invested) -> Estimate:
     if spread and not quadratic:
         raise Unmet("c2 > 0 when there is volatility, since ruin otherwise has a power tail")
     if shortfall and shortfall**2 >= 4 * quadratic * (base - expected):
-        raise Unmet(
-            f"a drift above the expected claims at every capital, and c1 + drift = {linear:g} is too low"
-        )
+        raise Unmet(f"a drift above the expected claims at every capital, and c1 + drift = {linear:g} is too low")
 
     def deficit(r: float, side: int) -> float:
         found, room = claims(r), quadratic - spread * r * (1 + side * ROUNDING)

@@ -22,15 +22,9 @@ def divided(top: Answer, probability: Answer, floor: float) -> Answer:
     """top / probability. Its error is infinite where the probability is lost in its own."""
     with np.errstate(all="ignore"):
         values = top.values / probability.values
-        errors = (top.errors + np.abs(values) * probability.errors) / (
-            probability.values - probability.errors
-        )
+        errors = (top.errors + np.abs(values) * probability.errors) / (probability.values - probability.errors)
     lost = ~(probability.values > 2 * probability.errors)
-    obstacle = (
-        "the ruin probability is too small to divide by"
-        if lost.any()
-        else top.obstacle or probability.obstacle
-    )
+    obstacle = "the ruin probability is too small to divide by" if lost.any() else top.obstacle or probability.obstacle
     values, errors = np.where(lost, np.nan, values), np.where(lost, math.inf, errors)
     return Answer(values, errors, floor, probability.notes, obstacle, top.method)
 

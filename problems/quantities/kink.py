@@ -39,9 +39,7 @@ def survival_kink(process: Process, request: Request, options: Options) -> Answe
 def _default_points(process: Process, options: Options) -> Array:
     losses, rates = _losses(process)
     return (
-        np.sort(losses[np.argsort(-rates)[:DEFAULT_COUNT]])
-        if len(losses)
-        else default_capitals(process, options)[1:]
+        np.sort(losses[np.argsort(-rates)[:DEFAULT_COUNT]]) if len(losses) else default_capitals(process, options)[1:]
     )
 
 

@@ -79,9 +79,7 @@ def _expected_penalty(penalty: Function, creeping: float, term: Term, tail: Tail
         table = tabulate(lambda deficits: _sampled(penalty, batch[:, None, None], deficits), edges, 1e-16)
         table.coefficients[..., 0] -= creeping
         penalties = (Piecewise(table.edges, pieces, table.misfit) for pieces in table.coefficients)
-        return [
-            overshoot.expectation(one, level) for one, level in zip(penalties, batch[:, None], strict=True)
-        ]
+        return [overshoot.expectation(one, level) for one, level in zip(penalties, batch[:, None], strict=True)]
 
     def expected(capitals: Array) -> Array:
         batches = np.array_split(capitals.ravel(), math.ceil(capitals.size / BATCH))
@@ -98,6 +96,4 @@ def _require_finite_mean(penalty: Function, tail: Tail) -> None:
     for before in (0 * sizes + tail.bulk, sizes):
         near, far = np.abs(_sampled(penalty, before, sizes)) * tail.table(sizes)
         if tail.exponent < math.inf and far > 1e-12 * max(near, tail.table(sizes[:1])[0]):
-            raise BadKey(
-                "penalty", "it grows too fast for the claims' tail: its mean is infinite, or nearly so."
-            )
+            raise BadKey("penalty", "it grows too fast for the claims' tail: its mean is infinite, or nearly so.")

@@ -52,11 +52,7 @@ class Dynamics:
 
     def coefficient(self, order: int, capital: float = 0.0) -> float:
         """The mean drift (order 1), or half the mean variance rate (order 2), between jumps."""
-        return sum(
-            self.rate(term, capital)
-            for term in self.terms
-            if term.kind == "derivative" and term.order == order
-        )
+        return sum(self.rate(term, capital) for term in self.terms if term.kind == "derivative" and term.order == order)
 
     @property
     def falls(self) -> list[tuple[Term, Tail]]:

@@ -42,22 +42,16 @@ def _by_means(dynamics: Dynamics, capital: float, drift: float) -> Regime:
     speeds = [dynamics.rate(term, capital) * term.law.mean for term in dynamics.jumps if term.law]
     net = drift + sum(speeds)
     if math.isnan(net):
-        raise InputError(
-            "Both the gains and the claims have an infinite mean, so the long run cannot be decided."
-        )
+        raise InputError("Both the gains and the claims have an infinite mean, so the long run cannot be decided.")
     if math.isinf(net):
         return Regime(1) if net > 0 else Regime(-1, ("Ruin is certain: the claims have an infinite mean.",))
-    flows = [
-        (dynamics.rate(term, capital) * tail.mean, tail) for term, tail in dynamics.falls + dynamics.rises
-    ]
+    flows = [(dynamics.rate(term, capital) * tail.mean, tail) for term, tail in dynamics.falls + dynamics.rises]
     gross = abs(drift) + sum(flow for flow, _ in flows)
     doubt = ROUNDING * gross + sum(flow * tail.uncertainty for flow, tail in flows)
     if net > doubt:
         return Regime(1)
     if net < -doubt:
-        return Regime(
-            -1, (f"Ruin is certain: the expected claims exceed the income by {-net:.6g} per unit of time.",)
-        )
+        return Regime(-1, (f"Ruin is certain: the expected claims exceed the income by {-net:.6g} per unit of time.",))
     note = "Ruin is certain: the income only equals the expected claims (the loading is 0)."
     return Regime(0, (note,), slack=4 * doubt / gross if net > 0 else 0.0)
 
@@ -66,8 +60,6 @@ def _volatile(index: float) -> Regime:
     """`index` is ρ = 2·(growth rate)/volatility², which decides whether log capital drifts up."""
     if index > 1 + 1e-12:
         power = f"u^-{index - 1:.6g}"
-        return Regime(
-            1, (f"Volatility gives a power tail: the ruin probability falls no faster than {power}.",)
-        )
+        return Regime(1, (f"Volatility gives a power tail: the ruin probability falls no faster than {power}.",))
     note = f"Ruin is certain: volatility outweighs growth, as 2·growth/volatility² = {round(index, 12) + 0:.6g} ≤ 1."
     return Regime(0 if index > 1 - 1e-12 else -1, (note,))

@@ -34,14 +34,10 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
     if not options.instant and process.regime.is_certain:
         return constant(process, request, math.inf, *process.regime.notes)
     equation, rows, targets = first_passage(process), process.start.rows, request.at
-    floor = request.floor(
-        (INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length
-    )
+    floor = request.floor((INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length)
 
     def solve_at(capitals: Array, tol: float) -> Solution:
-        return solve(
-            equation, replace(request, at=capitals, tol=tol), tol * targets.min() / 4, options.instant
-        )
+        return solve(equation, replace(request, at=capitals, tol=tol), tol * targets.min() / 4, options.instant)
 
     for octaves in SEARCH_OCTAVES:
         probes = process.dynamics.length * np.append(0, 2.0 ** np.arange(-2, octaves + 1))
@@ -51,16 +47,12 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
         if safe.any(axis=-1).all():
             break
     else:
-        raise BadKey(
-            "at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it."
-        )
+        raise BadKey("at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it.")
     reach = probes[np.maximum(safe.argmax(axis=-1), 1)].max()
     for attempt in range(ATTEMPTS):
         # The true curve lies within the error of the computed one, and so does its crossing.
         low, middle, high = (_crossings(solution, rows, targets, reach, side) for side in (-1, 0, 1))
-        found = Answer(
-            middle, np.maximum(high - middle, middle - low), floor, (), solution.obstacle, solution.method
-        )
+        found = Answer(middle, np.maximum(high - middle, middle - low), floor, (), solution.obstacle, solution.method)
         excess = found.excess(request.tol)
         if excess <= 1 or attempt == ATTEMPTS - 1 or (attempt and (solution.obstacle or tol <= TIGHTEST)):
             break
@@ -76,15 +68,11 @@ def _crossings(solution: Solution, rows: Array, targets: Array, reach: float, si
     while np.any(high - low > 2 * np.spacing(high)):
         capitals = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, SECTIONS + 1)
         capitals[..., -1] = high
-        values, errors = (
-            part.reshape(-1, *capitals.shape) for part in solution.evaluate(capitals, extend=False)
-        )
+        values, errors = (part.reshape(-1, *capitals.shape) for part in solution.evaluate(capitals, extend=False))
         within = np.einsum("rc,crtp->rtp", rows, values + side * errors) <= targets[:, None]
         within[..., -1] = True
         first = within.argmax(axis=-1)[..., None]
-        low, high = (
-            np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first)
-        )
+        low, high = (np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first))
     return high
 
 

@@ -57,9 +57,7 @@ def _is_known(process: Process, options: HorizonOptions | None) -> bool:
 def ruin(process: Process, request: Request, options: HorizonOptions | None = None) -> Answer:
     if _is_known(process, options):
         known = constant(process, request, float(process.regime.is_certain), *process.regime.notes)
-        return replace(
-            known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values
-        )
+        return replace(known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values)
     equation, instant = pose_ruin(process, options)
     floor = request.floor(INVERSION_FLOOR if instant else PROBABILITY_FLOOR)
     found = answer(solve(equation, request, floor, instant), process.start.rows, request.at, floor)
@@ -77,9 +75,7 @@ def default_capitals(process: Process, options: Any) -> Array:
     # A discount stands in for a horizon, and costs less.
     discount = 1 / (getattr(options, "horizon", None) or math.inf) or getattr(options, "discount", 0)
     if discount and not process.dynamics.is_safe:
-        values = answer(
-            solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0
-        ).values[0]
+        values = answer(solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0).values[0]
     else:
         values = ruin(process, rough).values[0]
     if values[-1] == values[0]:

@@ -62,9 +62,7 @@ def density(process: Process, request: Request, options: DensityOptions) -> Answ
     unit = min(process.dynamics.duration, options.horizon)
     found = conditional(process, request, request.floor(INVERSION_FLOOR / unit), expectation)
     later = ~_is_at_once(process, request)
-    return replace(
-        found, values=np.maximum(found.values, 0.0) * later, errors=np.where(later, found.errors, 0.0)
-    )
+    return replace(found, values=np.maximum(found.values, 0.0) * later, errors=np.where(later, found.errors, 0.0))
 
 
 def _is_at_once(process: Process, request: Request) -> Array:
@@ -93,12 +91,8 @@ def _statistic(process: Process, request: Request, order: int) -> Answer:
         first, last = (divided(moment, probability, floor) for moment in (moments[0], moments[-1]))
         if order == 2:
             errors = last.errors + (2 * first.values + first.errors) * first.errors + 4e-16 * last.values
-            last = replace(
-                last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf)
-            )
-        return replace(
-            last, values=np.where(at_once, 0.0, last.values), errors=np.where(at_once, 0.0, last.errors)
-        )
+            last = replace(last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf))
+        return replace(last, values=np.where(at_once, 0.0, last.values), errors=np.where(at_once, 0.0, last.errors))
 
     if at_once.all():
         return constant(process, request, 0.0)
@@ -114,22 +108,15 @@ def _moments(process: Process, request: Request, order: int) -> list[Answer]:
     first = int(process.regime.is_certain)
     powers = np.arange(first, order + 1)
     chain = np.diag(powers[1:], k=-1) / dynamics.duration
-    operator = kron(np.eye(len(powers)), dynamics.generator) + kron(
-        np.kron(chain, np.eye(dynamics.count)), Identity()
-    )
+    operator = kron(np.eye(len(powers)), dynamics.generator) + kron(np.kron(chain, np.eye(dynamics.count)), Identity())
     lowest = np.repeat(powers == first, dynamics.count)
     forcing, below = -first * lowest / dynamics.duration, (1 - first) * lowest
-    solution = solve(
-        Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks), request, 0
-    )
+    solution = solve(Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks), request, 0)
     moments = [
-        answer(solution, np.kron(powers == power, rows) * dynamics.duration**power, request.at, 0)
-        for power in powers
+        answer(solution, np.kron(powers == power, rows) * dynamics.duration**power, request.at, 0) for power in powers
     ]
     return (
-        [ruin(process, request), *moments]
-        if first
-        else [replace(moments[0], notes=process.regime.notes), *moments[1:]]
+        [ruin(process, request), *moments] if first else [replace(moments[0], notes=process.regime.notes), *moments[1:]]
     )
 
 

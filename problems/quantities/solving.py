@@ -22,9 +22,7 @@ def first_passage(
 ) -> Equation:
     """(G − δ)Φ = forcing on the half-line, with Φ = `below` under 0."""
     operator = process.dynamics.generator - discount * Identity() if discount else process.dynamics.generator
-    return Equation(
-        operator, forcing, (0, math.inf), exterior=(below, 0), breaks=np.append(process.breaks, breaks)
-    )
+    return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=np.append(process.breaks, breaks))
 
 
 def solve(equation: Equation, request: Request, floor: float, instant: Instant | None = None) -> Solution:

@@ -55,8 +55,6 @@ def why_infinite(process: Process, aim: Aim, order: int) -> str:
     if aim.measure == RUIN_TIME:
         return why_moment_is_infinite(process, order) if is_ultimate(aim) else ""
     # A capital that is not driven back passes ever higher levels from which one claim can ruin it.
-    needed = order + (
-        max(0.0, 1 - process.regime.growth) if is_ultimate(aim) and process.regime.trend >= 0 else 0
-    )
+    needed = order + (max(0.0, 1 - process.regime.growth) if is_ultimate(aim) and process.regime.trend >= 0 else 0)
     lacks = any(tail.exponent <= needed * (1 + 1e-12) for _, tail in process.dynamics.falls)
     return f"the claims have no moment of order {needed:g}" if lacks else ""

@@ -100,9 +100,7 @@ class Simulator:
         )
         with ThreadPoolExecutor(self.threads) as pool:
             try:
-                futures = (
-                    pool.submit(finish, *place, done) for place in places for done in range(0, paths, size)
-                )
+                futures = (pool.submit(finish, *place, done) for place in places for done in range(0, paths, size))
                 for future in _in_turn(futures, ahead=4 * self.threads):
                     row, column, tally, count = future.result()
                     total[row, :, column : column + width] += tally

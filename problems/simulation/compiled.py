@@ -122,9 +122,7 @@ def _move_by_table(
 
 
 @kernel
-def _shake(
-    random: Any, capital: float, span: float, variance: float, volatility: float
-) -> tuple[float, float]:
+def _shake(random: Any, capital: float, span: float, variance: float, volatility: float) -> tuple[float, float]:
     """The capital after the noise of a span, and the factor of geometric Brownian motion in it."""
     factor = 1.0
     if volatility:
@@ -147,9 +145,7 @@ def _measure(aim: Any, time: float, deficit: float) -> float:
 
 
 @kernel
-def _drop(
-    plan: Any, capitals: Array, tally: Array, lowest: int, gain: float, weight: float, value: float
-) -> None:
+def _drop(plan: Any, capitals: Array, tally: Array, lowest: int, gain: float, weight: float, value: float) -> None:
     """Tally a path that ends unruined. Its weight is 0 if another path carries it on."""
     exposed = lowest
     while gain > plan.level and exposed < len(capitals) and capitals[exposed] < gain:
@@ -161,9 +157,7 @@ def _drop(
 
 
 @kernel
-def walk(
-    random: Any, job: Any, sizes: Array, unused: Array, walker: Array, tally: Array, budget: int
-) -> None:
+def walk(random: Any, job: Any, sizes: Array, unused: Array, walker: Array, tally: Array, budget: int) -> None:
     """Walk on from the state in `walker` until the paths, one law's sizes or the budget run out."""
     (waits, first, chances, targets, laws), motion, plan, aim, capitals, start = job
     drifts, variances, volatilities, table, step, ceiling = motion
@@ -178,9 +172,7 @@ def walk(
     )
     count, is_tabulated = np.int64(len(capitals)), len(table.edges) > 0
     is_classical = len(laws) == 1 and laws[0] == 0 and step == math.inf and not is_tabulated
-    is_classical &= drifts[0, 0] >= 0 and not (
-        drifts[0, 1] or drifts[0, 2] or variances[0] or volatilities[0]
-    )
+    is_classical &= drifts[0, 0] >= 0 and not (drifts[0, 1] or drifts[0, 2] or variances[0] or volatilities[0])
 
     while budget > 0 and (left or lowest < count):
         if lowest == count:
@@ -216,9 +208,7 @@ def walk(
         drift = drifts[component, 0], drifts[component, 1], drifts[component, 2]
         variance, volatility = variances[component], volatilities[component]
         if is_tabulated:
-            moved = _move_by_table(
-                random, capital, span, table, table.rows[component], volatility, step < math.inf
-            )
+            moved = _move_by_table(random, capital, span, table, table.rows[component], volatility, step < math.inf)
         else:
             moved, growth = _move(random, capital, span, drift, variance, volatility)
             if drift[1] and count > 1:

@@ -10,9 +10,7 @@ from problems.simulation.layout import EXTRA_ROWS, LOST, Aim, Plan
 from problems.simulation.stopping import ENOUGH_RUINS, missed
 
 CONFIDENCE = 0.95
-ADDED_RUINS = (
-    2  # As by Agresti and Coull (1998): a count that fell short by chance also understates its error.
-)
+ADDED_RUINS = 2  # As by Agresti and Coull (1998): a count that fell short by chance also understates its error.
 
 
 class Estimate(NamedTuple):
@@ -57,9 +55,7 @@ def _given_ruin(tally: Array, aim: Aim) -> Estimate:
         value, error = unit * value * bessel ** (order - 1), unit * error * np.sqrt(bessel)
         bias = unit * np.maximum(missed(tally, order), missed(tally, 0) * sums[order] / sums[0]) / sums[0]
     unknown = math.nan, math.inf, 0.0
-    value, error, bias = (
-        np.where(is_known, *pair) for pair in zip((value, error, bias), unknown, strict=True)
-    )
+    value, error, bias = (np.where(is_known, *pair) for pair in zip((value, error, bias), unknown, strict=True))
     return Estimate(value, error, bias, ruins)
 
 

@@ -16,9 +16,7 @@ from problems.errors import InputError
 from problems.quantities.process import Dynamics
 
 CEILING = 1e50  # In claim sizes. A capital that passes it has exploded.
-STEP_SHARE = (
-    0.07  # Of the time scale on which drift, noise and jumps interact. The bias goes with its square.
-)
+STEP_SHARE = 0.07  # Of the time scale on which drift, noise and jumps interact. The bias goes with its square.
 # The cells of a table, in claim sizes. Their speed is constant, which errs by a tenth of a width squared.
 SMALLEST_SCALE, FINE_WIDTH, FINE_END, COARSE_WIDTH = 1e-4, 2e-3, 1e8, 3e-2
 BISECTIONS, MAX_BISECTED, ABRUPT = 32, 500, 0.05
@@ -89,9 +87,7 @@ def _step(motion: Motion, length: float, duration: float) -> float:
     """Steps are needed where drift and noise do not commute, and to time a ruin without a jump."""
     drift, variance, volatility, table, *_ = motion
     if motion.is_tabulated:
-        bending = (
-            _slope(table.edges, table.speeds, length) + _slope(table.edges, table.variances, length) / length
-        )
+        bending = _slope(table.edges, table.speeds, length) + _slope(table.edges, table.variances, length) / length
         is_noisy = volatility.any() or table.variances.any()
     else:
         bending = (np.abs(drift[:, 1]) + 2 * drift[:, 2] * length).max()
@@ -144,9 +140,7 @@ def _tabulate(dynamics: Dynamics, volatility: Array, largest: float, ceiling: fl
     speeds[np.abs(speeds) < AT_REST * dynamics.length / dynamics.duration] = 0.0
     times = np.diff(edges) / np.where(speeds, np.abs(speeds), math.inf)
     clocks = np.pad(times.cumsum(axis=1), ((0, 0), (1, 0)))
-    return Table(
-        rows.ravel(), edges, speeds, variances, clocks, np.array([_resting_edges(row) for row in speeds])
-    )
+    return Table(rows.ravel(), edges, speeds, variances, clocks, np.array([_resting_edges(row) for row in speeds]))
 
 
 def _edges(speed: Callable[[Array], Array], length: float, largest: float) -> Array:

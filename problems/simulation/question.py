@@ -107,9 +107,7 @@ def simulate(
             found, notes, jumps = _walk(model, aim, capitals, laws, settings, progress)
     excess = remarks.in_errors(found.bias, found.error)
     if excess > TOLERATED_BIAS:
-        notes.append(
-            f"The bias may be {excess:.2g} times the standard error, which therefore understates the error."
-        )
+        notes.append(f"The bias may be {excess:.2g} times the standard error, which therefore understates the error.")
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
     values, errors = found.value[:, order], found.error[:, order]
     return Simulated(
@@ -185,9 +183,7 @@ def sample_paths(process: Process, capital: float, duration: float, count: int, 
     """Paths to draw, each as [time or capital, point]. A path ends after the duration, or with its ruin."""
     simulator = _simulator(process, capital, seed, threads=1)
     step = min(simulator.motion.step, duration / SAMPLE_POINTS)
-    job = simulator.with_step(step).job(
-        Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law
-    )
+    job = simulator.with_step(step).job(Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law)
     stride = max(1, int(duration * max(1 / simulator.events.waits.min(), 1 / step) / (2 * SAMPLE_POINTS)))
     paths = []
     for index in range(count):

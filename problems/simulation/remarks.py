@@ -16,11 +16,7 @@ def on_stopping(plan: Plan, found: Estimate) -> str:
     return (
         f"Paths were stopped early: after {gained}{plan.work:,.0f} events they were thinned out "
         f"without bias, and ended {plan.stages} stages later. "
-        + (
-            effect
-            if found.bias.any()
-            else "No ruin came that late, so the bias is likely far below the error."
-        )
+        + (effect if found.bias.any() else "No ruin came that late, so the bias is likely far below the error.")
     )
 
 
@@ -42,9 +38,7 @@ def on_counts(found: Estimate, aim: Aim, capitals: Array, paths: int) -> list[st
             (found.ruins == paths, f"Every path was ruined {{}}. The error there is a {level}."),
         ]
     is_rough = (found.ruins > aim.order) & (found.ruins < min(ENOUGH_RUINS, paths))
-    cases.append(
-        (is_rough, f"Fewer than {ENOUGH_RUINS} ruins were seen {{}}, so the standard error there is rough.")
-    )
+    cases.append((is_rough, f"Fewer than {ENOUGH_RUINS} ruins were seen {{}}, so the standard error there is rough."))
     return [text.format(_where(holds, capitals)) for holds, text in cases if holds.any()]
 
 

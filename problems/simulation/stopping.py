@@ -30,9 +30,7 @@ def choose_plan(process: Process, simulator: Simulator, aim: Aim, paths: int) ->
     if float(pace) * lifetime <= max(LONG_RUN / paths, stages * work):
         return Plan()
     plan = Plan(rise=_rise(process, simulator), work=work, stages=stages)
-    return (
-        plan if process.regime.is_certain else plan._replace(level=_safe_level(process, simulator, plan, aim))
-    )
+    return plan if process.regime.is_certain else plan._replace(level=_safe_level(process, simulator, plan, aim))
 
 
 def _rise(process: Process, simulator: Simulator) -> float:

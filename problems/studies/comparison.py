@@ -163,33 +163,25 @@ def compare(
     if vary is None:
         return _compare(model, quantity, at, accuracy, options)
     key, values = _read_vary(vary)
-    models = [
-        _varied(model, key, value) for value in values.tolist()
-    ]  # All are checked before any is solved.
+    models = [_varied(model, key, value) for value in values.tolist()]  # All are checked before any is solved.
     comparisons = tuple(
         _compare(each, quantity, _own_range(each, quantity, options) if at is None else at, accuracy, options)
         for each in models
     )
-    remarks: tuple[str, ...] = ("The loading is set by scaling premium_intensity.",) * (
-        key not in model.key_names()
-    )
+    remarks: tuple[str, ...] = ("The loading is set by scaling premium_intensity.",) * (key not in model.key_names())
     if key == "loading" and (options.get("horizon") or options.get("discount")):
         remarks += ("The horizon or discount is held fixed, while the limits need times like 1/loading².",)
     return Variation(key, values, comparisons, remarks)
 
 
-def _compare(
-    model: Model, quantity: str, at: Any, accuracy: dict[str, Any], options: dict[str, Any]
-) -> Comparison:
+def _compare(model: Model, quantity: str, at: Any, accuracy: dict[str, Any], options: dict[str, Any]) -> Comparison:
     solution = model.solve(quantity, at, **accuracy, **options)
     approximations, refused = {}, {}
     for formula in formulas(model, quantity):
         held = formula.holds(solution.at)
         points = solution.at[held] if held.any() else solution.at
         try:
-            approximations[formula.name] = model.approximate(
-                quantity, points, approximation=formula.name, **options
-            )
+            approximations[formula.name] = model.approximate(quantity, points, approximation=formula.name, **options)
         except InputError as error:
             refused[formula.name] = (
                 f"needs {error.__cause__.need}." if isinstance(error.__cause__, Unmet) else str(error)
@@ -199,9 +191,7 @@ def _compare(
 
 def _read_vary(vary: Any) -> tuple[str, Array]:
     if not isinstance(vary, Mapping) or len(vary) != 1:
-        raise BadKey(
-            "vary", f'must map one key to its values, such as {{"loading": [0.5, 0.1]}}, not {vary!r:.40}.'
-        )
+        raise BadKey("vary", f'must map one key to its values, such as {{"loading": [0.5, 0.1]}}, not {vary!r:.40}.')
     ((key, listed),) = vary.items()
     with as_input_error():
         values = np.atleast_1d(as_numbers(listed, "vary"))
@@ -216,12 +206,8 @@ def _varied(model: Model, key: str, value: float) -> Model:
         income = model.premiums.mean_intensity * model.premium_size.mean
         outgo = model.claims.mean_intensity * model.claim_size.mean
         if value <= -1 or not (0 < income < np.inf and 0 < outgo < np.inf):
-            raise BadKey(
-                "vary", "a loading must be greater than -1, and needs sizes with finite, positive means."
-            )
-        return model.replace(
-            premium_intensity=np.multiply(model.premium_intensity, (1 + value) * outgo / income)
-        )
+            raise BadKey("vary", "a loading must be greater than -1, and needs sizes with finite, positive means.")
+        return model.replace(premium_intensity=np.multiply(model.premium_intensity, (1 + value) * outgo / income))
     if key not in keys:
         raise BadKey("vary", f"{model.name} has no key {key!r:.40}. {suggestion(key, keys)}")
     if isinstance(given := model.given_keys().get(key), tuple) and len(given) > 1:

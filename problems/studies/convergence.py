@@ -11,16 +11,12 @@ from problems.errors import BadKey, as_input_error
 from problems.models import Model
 
 
-def convergence(
-    model: Model, name: str, at: Any, method: Any, tol: float, options: dict[str, Any]
-) -> ConvergenceStudy:
+def convergence(model: Model, name: str, at: Any, method: Any, tol: float, options: dict[str, Any]) -> ConvergenceStudy:
     quantity = model.quantity(name)
     if quantity.pose is None:
         posed = ", ".join(other.name for other in model.quantities if other.pose)
         raise BadKey("quantity", f"{name} is not the solution of one equation. Study one that is: {posed}.")
-    settings = {
-        key: options.pop(key) for key in {key for name in METHODS for key in options_of(name)} & set(options)
-    }
+    settings = {key: options.pop(key) for key in {key for name in METHODS for key in options_of(name)} & set(options)}
     checked = quantity.options.from_keys({key: value for key, value in options.items() if value is not None})
     points = model.points(quantity, at, checked)
     with as_input_error():

@@ -6,9 +6,7 @@ import ie_solver as ie
 import problems
 from benchmarks.equations import EQUATIONS
 
-ERLANG = problems.CramerLundberg(
-    claim_intensity=1, claim_size={"dist": "gamma", "shape": 2, "scale": 0.5}, loading=0.1
-)
+ERLANG = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "gamma", "shape": 2, "scale": 0.5}, loading=0.1)
 
 
 @pytest.mark.parametrize("method", ["galerkin", "collocation"])

@@ -108,9 +108,9 @@ def test_each_format_has_the_states(run, model_file):
 
 def test_json_writes_infinity_as_text(run, model_file):
     path = model_file(**size("lomax", shape=1.5, scale=1))
-    assert json.loads(run("solve", path, "--quantity", "deficit-mean", "--at", 1, "--format", "json")[1])[
-        "value"
-    ] == ["inf"]
+    assert json.loads(run("solve", path, "--quantity", "deficit-mean", "--at", 1, "--format", "json")[1])["value"] == [
+        "inf"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -131,9 +131,7 @@ def test_the_default_range_shows_the_fall(run, model_file):
 
 @pytest.mark.parametrize("flag", [("--discount", "0"), ("--discount=0",)])
 def test_a_quantity_takes_its_options_as_flags(run, model_file, flag):
-    out = run(
-        "solve", *flag, model_file(), "--quantity", "ruin-time-transform", "--at", 5, "--format", "json"
-    )
+    out = run("solve", *flag, model_file(), "--quantity", "ruin-time-transform", "--at", 5, "--format", "json")
     assert json.loads(out[1])["value"] == pytest.approx(exact([5]), rel=1e-8)
 
 

@@ -19,8 +19,7 @@ CLASSICAL = [name for name, case in CASES.items() if name.startswith("classical/
 
 @pytest.mark.parametrize(
     ("name", "tol"),
-    [(name, 1e-8) for name in CASES]
-    + [(name, 1e-10) for name in CLASSICAL if CASES[name]["quantity"] == "ruin"],
+    [(name, 1e-8) for name in CASES] + [(name, 1e-10) for name in CLASSICAL if CASES[name]["quantity"] == "ruin"],
 )
 def test_reference_case(name, tol, monkeypatch):
     case = CASES[name]
@@ -37,10 +36,6 @@ def test_reference_case(name, tol, monkeypatch):
     assert result.converged
     assert result.value == pytest.approx(case["value"], rel=tol + case["accuracy"], abs=floor)
     if "by_state" in case and result.by_state is not None:
-        assert result.by_state == pytest.approx(
-            np.array(case["by_state"]), rel=10 * tol + case["accuracy"], abs=floor
-        )
+        assert result.by_state == pytest.approx(np.array(case["by_state"]), rel=10 * tol + case["accuracy"], abs=floor)
     if not is_formula:
-        assert np.all(
-            np.abs(result.value - case["value"]) <= result.error + (case["accuracy"] + 1e-15) * result.value
-        )
+        assert np.all(np.abs(result.value - case["value"]) <= result.error + (case["accuracy"] + 1e-15) * result.value)

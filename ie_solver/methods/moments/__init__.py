@@ -124,9 +124,7 @@ class Moments:
         if last.largest_errors.max() > DIVERGED * surest.largest_errors.max():
             return surest
         capped = f"it stopped at max_unknowns={self.max_unknowns}; raise that, or use galerkin"
-        return replace(
-            last, witness=surest, obstacle=capped if last.basis.size == largest < MAX_SIZE else STALLED
-        )
+        return replace(last, witness=surest, obstacle=capped if last.basis.size == largest < MAX_SIZE else STALLED)
 
     def refinements(self, equation: Equation, goal: Goal) -> Iterator[Expansion]:
         sizes = self._sizes(equation)
@@ -147,9 +145,7 @@ class Moments:
         if math.isinf(low) or math.isfinite(high):
             raise UnsuitableMethod(f"moments needs a domain (a, inf), not ({low:g}, {high:g}). Use galerkin.")
         if count > MAX_COMPONENTS:
-            raise UnsuitableMethod(
-                f"moments takes {MAX_COMPONENTS} components at most, not {count}. Use galerkin."
-            )
+            raise UnsuitableMethod(f"moments takes {MAX_COMPONENTS} components at most, not {count}. Use galerkin.")
         largest = min(self.max_unknowns // count, MAX_SIZE)
         if largest < SIZES[0]:
             raise EquationError(f"max_unknowns: this equation needs at least {SIZES[0] * count}.")

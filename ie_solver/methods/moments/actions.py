@@ -15,9 +15,7 @@ from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
 
 NODES = 16
 STEP_NODES = 10  # Enough between neighbouring nodes of another rule.
-MAX_PIECES = (
-    4096  # Of a kernel. A tail with more steps than this is integrated as if it were smooth between some.
-)
+MAX_PIECES = 4096  # Of a kernel. A tail with more steps than this is integrated as if it were smooth between some.
 FAR_NODES = 24  # Interpolate a power to rounding on an interval that is its own length away from the origin.
 HIDDEN = 100.0  # Gauss sees a hundredth of the integral of y^(−0.998).
 GRADING = 3.0  # The ratio of neighbouring panels towards the diagonal.

@@ -100,9 +100,7 @@ class Problem:
             parts, constant = self._actions(term, basis, rule)
             for action, precision in parts:
                 total = total + factor * (weight @ coefficients @ action.T)
-                noise += (
-                    np.abs(factor) * (np.abs(weight) @ np.abs(coefficients) @ np.abs(action.T)) * precision
-                )
+                noise += np.abs(factor) * (np.abs(weight) @ np.abs(coefficients) @ np.abs(action.T)) * precision
             constants.append(factor * constant)
             if term.law and (tail := term.law.lower):
                 landing, gap = factor * tail.table(points), self._step - coefficients.sum(axis=1)
@@ -135,9 +133,7 @@ class Problem:
         if term.law is None:
             return np.column_stack([basis.derivative(term.order).astype(basis.precision), none])
         # E u(y + Y) − u(y) = ∫ P(Y > s) u′(y + s) ds, and a downward jump is the adjoint.
-        up, down = (
-            _of_tail(tail).moments(basis) if tail else none for tail in (term.law.upper, term.law.lower)
-        )
+        up, down = (_of_tail(tail).moments(basis) if tail else none for tail in (term.law.upper, term.law.lower))
         slope = basis.derivative()[0]
         ahead, behind = (upper_toeplitz(np.convolve(row, slope)[: basis.size]) for row in (up, down))
         return np.column_stack([ahead + behind.T, down.cumsum() * (2 / basis.scale)])

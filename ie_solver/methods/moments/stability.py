@@ -70,9 +70,7 @@ class Stability:
                 sources[:, -1] += masses[:, count:].sum(axis=1)
             errors[:, :done] += np.tensordot(rung.green[:, :done, :, done:], sources[:, done:], 2)
             new = np.tensordot(rung.green[:, done:], sources, 2) + rung.conditions[:, done:] @ misfits
-            errors[:, done:count] = new + np.einsum(
-                "ibj,jb->ib", rung.local[:, done:], heights[:, done:count]
-            )
+            errors[:, done:count] = new + np.einsum("ibj,jb->ib", rung.local[:, done:], heights[:, done:count])
             done = count
         errors[:, done:] = errors[:, done - 1 : done]
         errors += np.maximum.reduceat(self._direct(rule.points, residual), starts, axis=1)
@@ -86,9 +84,7 @@ class Stability:
             return np.zeros(residual.shape)
         leading = self.problem.leading(points)
         gains = np.abs(invert(leading[:1] if (leading == leading[0]).all() else leading))
-        return (
-            plain[:, None] * (np.where(residual.T[:, None] > 0, gains, 0) @ residual.T[..., None])[..., 0].T
-        )
+        return plain[:, None] * (np.where(residual.T[:, None] > 0, gains, 0) @ residual.T[..., None])[..., 0].T
 
     def _climb(self, masses: Array) -> list[Rung]:
         """The rungs to one past the residual's reach, and on while a source at the left end is felt."""

@@ -37,15 +37,11 @@ class Run:
     # Refinement stops after `patience` rounds without progress, once they have more than `costly` unknowns.
     patience, costly = 3, 1200
 
-    def __init__(
-        self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
-    ) -> None:
+    def __init__(self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int) -> None:
         self.goal, self.fixed, self.budget = goal, degree is not None, budget
         self.structure = Flows(equation)
         if degree is not None and degree < self.structure.orders.max():
-            raise EquationError(
-                f"degree: must be at least {self.structure.orders.max()}, the highest derivative."
-            )
+            raise EquationError(f"degree: must be at least {self.structure.orders.max()}, the highest derivative.")
         digits = round(-math.log10(goal.tol))
         self.modes = 1 + (min(MAX_DEGREE, max(9, digits + 6)) if degree is None else degree + EXTRA_DEGREES)
         scales, kernels = find_scales(equation), Kernels()
@@ -109,7 +105,7 @@ class Run:
         coupling = Coupling(self.structure, grid, self.goal.instant.time if self.goal.instant else math.inf)
         self.ends.check_balance(coupling, edges[-2:])
         fine = self._system(grid, coupling)
-        coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES), coupling)
+        coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES, EXTRA_DEGREES), coupling)
         self._envelope, self._shape = self.expected_sizes(fine.grid), fine.shape
         self._undersampled = np.zeros(grid.panels, bool)
         with np.errstate(all="ignore"):
@@ -128,9 +124,7 @@ class Run:
         self._factors = Factors(fine, scaled_groups(fine, self._envelope))
         u, correction = self._factors.solve(1e-3 * self.goal.tol)
         estimator = Estimator(fine, u, self.ends, self.structure.left_power)
-        loads, causes = stacked(
-            [estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()]
-        )
+        loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
         active = loads.any(axis=(1, 2))
         if any(part.defect is not None for part in fine.parts):
             sizes, count = np.abs(loads).max(axis=(1, 2)) * (causes >= 0), fine.grid.panels
@@ -140,9 +134,7 @@ class Run:
             ).sum(0)
         responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
         causes = np.append(causes[active], ROUNDING)
-        if (
-            not self.structure.jumps
-        ):  # Without a maximum principle, a response may cross 0 where the rounding does not.
+        if not self.structure.jumps:  # Without a maximum principle, a response may cross 0 where the rounding does not.
             responses[causes == ROUNDING] = fine.grid.levelled(responses[causes == ROUNDING])
         return PanelSolution(
             fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size
@@ -205,9 +197,7 @@ class Run:
             side = cause - (grid.panels - TIME_STEPS + LEFT_CUT)
             return self.mesher.extension(grid.edges, side, solution.approaches[side].octaves(excess))
         low, high = grid.edges[cause : cause + 2]
-        if (
-            low < solution.span[0] or high > solution.span[1]
-        ):  # A guard is not split, but made an ordinary panel.
+        if low < solution.span[0] or high > solution.span[1]:  # A guard is not split, but made an ordinary panel.
             return self.mesher.extension(grid.edges, int(high > solution.span[1]), 1)
         assert self.previous is not None
         shape = self._shape(grid.by_panel(self.previous.u)[:, cause])

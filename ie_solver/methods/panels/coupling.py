@@ -61,10 +61,7 @@ class Coupling:
             left, right = (component, LEFT), (component, RIGHT)
             if left not in ends + closing.regular or right not in ends:
                 return None
-            if (
-                entering.get(right, exterior[component]) != exterior[component]
-                or not self.structure.is_own[component]
-            ):
+            if entering.get(right, exterior[component]) != exterior[component] or not self.structure.is_own[component]:
                 return None
         if len(ends) + len(others) < len(closing.ends) + len(closing.conditions):
             return None
@@ -77,9 +74,7 @@ class Coupling:
         if self.structure.jumps and not self.constraints.all():
             self._add_damping(system)
         free = [
-            row
-            for component in np.flatnonzero(self.constraints)
-            for row in self._constrain(system, int(component))
+            row for component in np.flatnonzero(self.constraints) for row in self._constrain(system, int(component))
         ]
         for condition in closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)
@@ -96,7 +91,7 @@ class Coupling:
         """Penalise the jump at the left end, which nothing else in a diffusion sees."""
         grid, inside = system.grid, np.nextafter(system.grid.edges[:1], np.inf)
         drift, diffusion = (self.structure.coefficient(order, inside)[component, 0] for order in (1, 2))
-        strength = HOLD * diffusion * (grid.modes**2 / grid.widths[0] + abs(drift / diffusion))
+        strength = HOLD * diffusion * (grid.fine.modes**2 / grid.widths[0] + abs(drift / diffusion))
         rows, flux = system.index(component, grid.places[0]), -strength * grid.point_load(LEFT)[0]
         system.add(rows, system.index(component, grid.jumps[0]), flux, on_increments=True)
         system.add_load(rows, flux * self._offset(component, LEFT))
@@ -105,9 +100,7 @@ class Coupling:
         """The drift [component, panel] just inside each left or right edge, and whether it carries u out through it."""
         edges = grid.edges[side : grid.panels + side]
         drift = self.structure.coefficient(1, np.nextafter(edges, -np.inf if side else np.inf))
-        return drift, self.upwind[:, None] & (
-            self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0
-        )
+        return drift, self.upwind[:, None] & (self.structure.orientation[:, None] * drift.real * (2 * side - 1) > 0)
 
     def _offset(self, component: int, side: int) -> complex:
         """The jump at an end whose condition differs from the exterior value."""
@@ -124,9 +117,7 @@ class Coupling:
             component, panel = np.nonzero(leaves)
             flux = drift[leaves][:, None] * grid.point_load(side)[panel]
             rows = system.index(component[:, None], grid.places[panel])
-            system.add(
-                rows, system.index(component, grid.jumps[panel + side])[:, None], flux, on_increments=True
-            )
+            system.add(rows, system.index(component, grid.jumps[panel + side])[:, None], flux, on_increments=True)
             for index in np.flatnonzero(panel == side * (grid.panels - 1)):
                 if offset := self._offset(int(component[index]), side):
                     system.add_load(rows[index], flux[index] * offset)
@@ -150,9 +141,7 @@ class Coupling:
         damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
         damped &= self._discount[:, None] * widths < gross
         component, panel = np.nonzero(damped)
-        penalty = (
-            DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
-        )
+        penalty = DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
         rows = system.index(structure.rows[component], grid.places[panel, -1])
         system.add(rows, system.index(component, grid.jumps[panel + 1]), penalty, on_increments=True)
 

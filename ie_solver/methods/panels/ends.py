@@ -74,9 +74,7 @@ class Ends:
             system.add_load(rows, (1 - powers) * self.values[side])
             if powers.any():  # The far value continues the power tail.
                 places, weights = grid.evaluation((self.anchor + grid.span[side]) / 2)
-                system.add(
-                    rows[:, None], system.index(components[:, None], places), -np.outer(powers, weights)
-                )
+                system.add(rows[:, None], system.index(components[:, None], places), -np.outer(powers, weights))
 
     def guessed_rows(self, system: System, side: int, approach: Approach) -> Array:
         """The rows whose far values may be off by as much as u's distance from its limit."""
@@ -107,17 +105,11 @@ class Ends:
             # Differences do not feel the far value, which shifts u by nearly a constant.
             steps = np.diff(values)
             earlier, later = (steps[:, 1:] / steps[:, :-1]).real.T
-            decays = np.nan_to_num(
-                np.maximum(np.abs(later), np.abs(values[:, -1] / values[:, -2])), posinf=2.0
-            )
-        steady = (
-            (later > 0.02) & (later < SLOWEST_DECAY) & (np.abs(later - earlier) < 0.2 * later * (1 - later))
-        )
+            decays = np.nan_to_num(np.maximum(np.abs(later), np.abs(values[:, -1] / values[:, -2])), posinf=2.0)
+        steady = (later > 0.02) & (later < SLOWEST_DECAY) & (np.abs(later - earlier) < 0.2 * later * (1 - later))
         visible = np.abs(values[:, -1]) > 1e-13 * np.abs(values[:, -1]).max()
         is_exponential = bool(np.all((np.abs(later) < 0.8 * np.abs(earlier))[visible]))
-        return Approach(
-            distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0), is_exponential
-        )
+        return Approach(distance, float(decays[visible].max(initial=0)), np.where(steady, later, 0.0), is_exponential)
 
     def _close_by_balance(self, system: System, coupling: Coupling, rows: Array) -> None:
         assert self.balance is not None
@@ -149,9 +141,7 @@ class Ends:
                 system.add_load(row, -speed * weights @ limit)
             if term.law and (tail := term.law.lower):  # What falls back through it lands on u.
                 low, high = grid.span
-                moments = self._kernels.of_tail(tail, grid).moments(
-                    high - grid.edges[1:], grid.widths, grid.modes
-                )
+                moments = self._kernels.of_tail(tail, grid).moments(high - grid.edges[1:], grid.widths, grid.modes)
                 landing = moments * grid.widths[:, None] * polynomials.signs_of_modes(grid.modes)
                 landing = np.append(landing, tail.excess(np.array(high - low)))
                 columns = system.index(components[:, None], np.arange(len(landing)))

@@ -55,9 +55,7 @@ class Estimator:
         loads[np.arange(grid.modes) % 2, panels, :, grid.places] = (
             residual.T[grid.places] * self._margins[:, None, None]
         )
-        for (
-            side
-        ) in self.approaches:  # On a guard only the sum means something: the effect of a longer domain.
+        for side in self.approaches:  # On a guard only the sum means something: the effect of a longer domain.
             loads[0, -side] += loads[1, -side]
             loads[1, -side] = 0
             loads[0, -side, :, grid.outside(side)] = residual[:, grid.outside(side)] * self._margins[-side]
@@ -67,9 +65,7 @@ class Estimator:
         """The loads that do not come from the coarse solution."""
         rounding = rounding_loads(self.system, self.u)
         defects = [
-            self._defect(part.weight, part.matrix, part.defect)
-            for part in self.system.parts
-            if part.defect is not None
+            self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None
         ]
         return [*defects, *map(self._guesses, self.approaches), (rounding, np.full(len(rounding), ROUNDING))]
 
@@ -91,12 +87,9 @@ class Estimator:
         # The null rule has large weights, and so more rounding than the Gauss rule.
         noise = sizes.reshape(*sizes.shape[:2], -1, grid.modes).max(-1, keepdims=True)
         missed[
-            np.abs(missed)
-            <= 8 * NOISE * (noise * polynomials.weights_of_modes(grid.modes)).reshape(sizes.shape)
+            np.abs(missed) <= 8 * NOISE * (noise * polynomials.weights_of_modes(grid.modes)).reshape(sizes.shape)
         ] = 0
-        return QUADRATURE_MARGIN * np.pad(missed, ((0, 0), (0, 0), (0, 2))) * self.system.kept, np.arange(
-            grid.panels
-        )
+        return QUADRATURE_MARGIN * np.pad(missed, ((0, 0), (0, 0), (0, 2))) * self.system.kept, np.arange(grid.panels)
 
 
 def stacked(loads: list[Loads]) -> Loads:
@@ -112,15 +105,11 @@ def rounding_loads(system: System, u: Array) -> Array:
     sizes = system.contributions(u, increments, sizes=True).sum(0) + np.abs(system.load)
     far = np.zeros((1, *u.shape))
     far[0, :, -1] = 2 * system.far_precision * sizes[:, -1]
-    sizes = np.maximum(
-        sizes, system.as_integrals(np.maximum(np.abs(load), np.abs(whole).sum(0) / (3 * EPSILON)))
-    )
+    sizes = np.maximum(sizes, system.as_integrals(np.maximum(np.abs(load), np.abs(whole).sum(0) / (3 * EPSILON))))
     return np.concatenate([whole, [system.load_precision * load], far, _random_roundings(u.shape) * sizes])
 
 
 @lru_cache(maxsize=8)
 def _random_roundings(shape: tuple[int, ...]) -> Array:
     """Their sizes add up to one rounding of each row."""
-    return (
-        (2 * np.random.default_rng(0).integers(2, size=(RANDOM_LOADS, *shape)) - 1) * EPSILON / RANDOM_LOADS
-    )
+    return (2 * np.random.default_rng(0).integers(2, size=(RANDOM_LOADS, *shape)) - 1) * EPSILON / RANDOM_LOADS

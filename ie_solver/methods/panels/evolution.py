@@ -29,16 +29,12 @@ ROUGH_UNKNOWNS = 900
 class Evolution(Run):
     patience, costly = 2, 400
 
-    def __init__(
-        self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int
-    ) -> None:
+    def __init__(self, equation: Equation, goal: Goal, scheme: type[Scheme], degree: int | None, budget: int) -> None:
         super().__init__(equation, goal, scheme, degree, budget)
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
         self.ends.balance = None
-        self._has_kinks = any(
-            len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law
-        )
+        self._has_kinks = any(len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law)
         # One resolvent is cheap, and asks for nearly the same mesh.
         shifted = equation.with_operator(equation.operator - 4 / self.time * Identity())
         atol = goal.atol if goal.atol is None or not self.rate else goal.atol * self.time
@@ -91,9 +87,7 @@ class Evolution(Run):
 
     def _steppers(self, system: System) -> Callable[[int], Stepper]:
         mass = self.scheme.multiplication(Identity().terms[0], system.grid)[0]
-        return partial(
-            Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time
-        )
+        return partial(Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time)
 
     def _errors(self, stepper: Stepper, estimator: Estimator, rough: Path) -> tuple[Array, Array]:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""
@@ -107,9 +101,7 @@ class Evolution(Run):
         residuals = system.load - images + shifts * stepper.mass(rough.changes)
         # The coarse stages come from one solve each, without refinement, and so are rounded more.
         magnitudes = np.abs(rough.states[:-1, None]) + 8 * np.abs(rough.changes)
-        sizes = (magnitudes.reshape(flat.shape) @ np.abs(matrix).T).reshape(stages.shape) + np.abs(
-            system.load
-        )
+        sizes = (magnitudes.reshape(flat.shape) @ np.abs(matrix).T).reshape(stages.shape) + np.abs(system.load)
         sizes += np.abs(shifts) * magnitudes * system.kept
         others = estimator.others()
         errors = np.zeros(1)

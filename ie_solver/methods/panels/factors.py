@@ -46,9 +46,7 @@ def scaled_groups(system: System, envelope: Array) -> list[Group]:
         matrix *= rows[:, None]
         coupling = system.matrix(members, sources) if len(sources) else None
         groups.append(
-            Group(
-                members, indices[members].ravel(), indices[sources].ravel(), rows, columns, matrix, coupling
-            )
+            Group(members, indices[members].ravel(), indices[sources].ravel(), rows, columns, matrix, coupling)
         )
     return groups
 
@@ -73,9 +71,7 @@ class Factors:
             if group.coupling is not None:
                 rows -= solved[:, group.known] @ group.coupling.T
             rows *= group.rows
-            solved[:, group.places] = (
-                self._substitute(*factors, rows.T, overwrite_b=True)[0].T * group.columns
-            )
+            solved[:, group.places] = self._substitute(*factors, rows.T, overwrite_b=True)[0].T * group.columns
         return solved.reshape(loads.shape)
 
     def solve(self, settled: float) -> tuple[Array, Array]:

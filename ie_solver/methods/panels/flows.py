@@ -41,17 +41,13 @@ class Flows(Structure):
         sizes = np.zeros((3, count))
         try:
             for term in self.equation.terms_of("derivative", "jump"):
-                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(inside)).max(
-                    axis=1
-                )
+                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(inside)).max(axis=1)
         except EquationError:  # A coefficient that is singular here; refinement will find its length.
             return math.inf
         rate, drift, diffusion = sizes
         with np.errstate(all="ignore"):
             widths = np.where(self.orders == 2, diffusion / (drift + np.sqrt(diffusion * rate)), drift / rate)
-        return float(
-            widths[(widths > 1e-200) & (self.orders >= (2 if self.jumps else 1))].min(initial=np.inf)
-        )
+        return float(widths[(widths > 1e-200) & (self.orders >= (2 if self.jumps else 1))].min(initial=np.inf))
 
     @cached_property
     def left_power(self) -> tuple[float, float]:
@@ -64,9 +60,7 @@ class Flows(Structure):
             return -math.inf, math.inf
         if not any(term.factors for term in self.equation.terms) or self.orders.max() > 1:
             return 1.0, math.inf
-        points = end + 1e-9 * max(min((tail.scale for tail in self.tails), default=1), abs(end)) * np.array(
-            [1e-6, 1]
-        )
+        points = end + 1e-9 * max(min((tail.scale for tail in self.tails), default=1), abs(end)) * np.array([1e-6, 1])
         drift = np.abs(self.coefficient(1, points))
         if np.all(drift[:, 0] > 1e-3 * drift[:, 1]):
             return 1.0, math.inf
@@ -81,9 +75,7 @@ class Flows(Structure):
         total = np.zeros((len(self.orders), len(points)))
         for term in self.jumps:
             if term.law and term.law.lower:
-                rates = np.abs(
-                    np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points))
-                )
+                rates = np.abs(np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)))
                 with np.errstate(invalid="ignore"):
                     total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
         return total

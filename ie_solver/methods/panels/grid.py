@@ -20,6 +20,11 @@ class Grid:
 
     edges: Array
     modes: int
+    dropped: int = 0  # The modes by which a coarse grid falls short of the fine one.
+
+    @property
+    def fine(self) -> "Grid":
+        return Grid(self.edges, self.modes + self.dropped)
 
     @property
     def panels(self) -> int:
@@ -90,9 +95,12 @@ class Grid:
         return polynomials.weights_of_modes(self.modes) * ends / self.widths[:, None]
 
     def slopes(self) -> Array:
-        """From increments to u′, [panel, mode, mode], with the jump at a panel's right edge in place of its own."""
-        matrices = np.eye(self.modes) / self.widths[:, None, None]
-        matrices[..., -1] = self.point_load(1)
+        """From increments to u′, [panel, fine mode, mode], with the jump at a panel's right edge, not its left.
+
+        The jump is spread over the fine grid's modes, so that a coarse system is a part of the fine one.
+        """
+        matrices = np.eye(self.fine.modes, self.modes) / self.widths[:, None, None]
+        matrices[..., -1] = self.fine.point_load(1)
         return matrices
 
     @cached_property

@@ -1,6 +1,5 @@
 """The tables of an equation's tails and convolution kernels, kept for the length of one solve."""
 
-
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.operators import Term
 from ie_solver.tables.convolutions import tabulate_kernel

@@ -27,9 +27,7 @@ class Kinks:
 
     def within(self, low: float, high: float) -> slice:
         margin = 10 * SAME * max(abs(low), abs(high))
-        return slice(
-            np.searchsorted(self.points, low + margin, "right"), np.searchsorted(self.points, high - margin)
-        )
+        return slice(np.searchsorted(self.points, low + margin, "right"), np.searchsorted(self.points, high - margin))
 
 
 def find_kinks(equation: Equation, breaks: Array) -> Kinks:

@@ -78,17 +78,13 @@ class Mesher:
                     # Beyond a few dozen widths the layer has died away.
                     far = 40 * layer * 32.0 ** np.arange(1, math.log(width / (40 * layer), 32))
                     distances = np.append(layer * np.array([3.0, 8, 18, 40]), far)
-                    distances = distances[
-                        (distances < 0.7 * width) & (distances > 64 * EPSILON * abs(edges[index]))
-                    ]
+                    distances = distances[(distances < 0.7 * width) & (distances > 64 * EPSILON * abs(edges[index]))]
                     cuts.append(edges[index] + (2 * side - 1) * distances)
         return np.unique(np.concatenate(cuts)) if len(cuts) > 1 else edges
 
     def _interval(self) -> Array:
         low, high = self.equation.domain
-        count = (
-            max(0, math.floor(math.log2((high - low) / self.scales.short)) - 2) if self.scales.short else 0
-        )
+        count = max(0, math.floor(math.log2((high - low) / self.scales.short)) - 2) if self.scales.short else 0
         distances = (high - low) * 2.0 ** -np.arange(2.0, min(count, FIRST_OCTAVES) + 2)
         from_right = high - distances if self.equation.terms_of("jump") else np.empty(0)
         return np.unique(np.concatenate([[low, (low + high) / 2, high], low + distances, from_right]))
@@ -101,9 +97,7 @@ class Mesher:
                     (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9),
                     self.unit * 2.0**FIRST_OCTAVES,
                 )
-                reach = max(
-                    8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span)
-                )
+                reach = max(8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span))
                 distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / self.unit)), 2)
                 parts += [anchor + sign * distances, anchor + sign * self._within_decay(distances[:-1])]
         return np.unique(np.concatenate(parts))
@@ -165,7 +159,5 @@ class Mesher:
         shares, places = shape.grading(excess), (self.targets - edge) / width
         # The error at a target close to the edge falls only once the panel is nearly as small.
         nearest = places[places > 0].min(initial=1.0)
-        deeper = shares[-1] * 16.0 ** -np.arange(
-            1, min(8, math.floor(math.log(shares[-1] / nearest, 16))) + 1
-        )
+        deeper = shares[-1] * 16.0 ** -np.arange(1, min(8, math.floor(math.log(shares[-1] / nearest, 16))) + 1)
         return edge + width * np.append(shares, deeper)

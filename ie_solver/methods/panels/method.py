@@ -26,9 +26,7 @@ class PanelMethod:
     scheme: ClassVar[type[Scheme]]
 
     def __init__(self, degree: int | None = None, max_unknowns: int | None = None) -> None:
-        self.degree = (
-            None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
-        )
+        self.degree = None if degree is None else whole_number(degree, "degree", 1, MAX_DEGREE - EXTRA_DEGREES)
         self.max_unknowns = (
             None if max_unknowns is None else whole_number(max_unknowns, "max_unknowns", 1, MAX_UNKNOWNS)
         )
@@ -44,9 +42,7 @@ class PanelMethod:
     def refinements(self, equation: Equation, goal: Goal) -> Iterator[PanelSolution]:
         """Every panel halved in turn, at a fixed degree, over a domain that is long enough for the goal."""
         kind = Evolution if goal.instant else Run
-        run = kind(
-            equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns or _budget(equation)
-        )
+        run = kind(equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns or _budget(equation))
         span: tuple[float, ...] = ()
         if any(run.mesher.guards) or goal.instant:
             pilot = kind(equation, goal, self.scheme, None, _budget(equation))

@@ -56,14 +56,9 @@ def _diagonal(term: Term, grid: Grid, places: Array, targets: Array) -> Array:
         sources = grid.edges[:-1, None, None] + grid.widths[:, None, None] * inner
         # Rounding must not carry t across the diagonal.
         sources = (np.maximum if start.any() else np.minimum)(sources, targets[..., None])
-        kernel = (
-            _beside_diagonal(term, targets[..., None], sources) * (grid.widths[:, None] * share)[..., None]
-        )
+        kernel = _beside_diagonal(term, targets[..., None], sources) * (grid.widths[:, None] * share)[..., None]
         total = (
-            total
-            + ((weights[:, None, None] * kernel)[..., None, :] @ polynomials.basis(inner, grid.modes))[
-                ..., 0, :
-            ]
+            total + ((weights[:, None, None] * kernel)[..., None, :] @ polynomials.basis(inner, grid.modes))[..., 0, :]
         )
     return total
 

@@ -77,9 +77,7 @@ class Scheme(ABC):
             return [Part(weight, self._derivative(term, grid), term.order > 0, 0.0 if is_exact else EPSILON)]
         if term.law is not None:
             return [
-                Part(
-                    weight, self._jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision
-                )
+                Part(weight, self._jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision)
                 for upward, tail in ((False, term.law.lower), (True, term.law.upper))
                 if tail and (precision := TABLE_PRECISION + tail.uncertainty)
             ]
@@ -89,20 +87,20 @@ class Scheme(ABC):
         return [Part(weight, matrix, False, EPSILON, defect)]
 
     def _derivative(self, term: Term, grid: Grid) -> Array:
+        if term.order == 2 and self._diffuses:
+            return self._diffusion(self.multiplication(term, grid.fine)[:, : grid.modes], grid)
         blocks = self.multiplication(term, grid)
         if term.order == 0:
             return blocks
-        if term.order == 2 and self._diffuses:
-            return self._diffusion(blocks, grid)
         slopes = np.eye(grid.modes) if term.order == 1 else polynomials.differentiation(grid.modes)
         is_slope = np.arange(grid.modes) < grid.modes - 1
         return blocks @ (slopes * is_slope) / grid.widths[:, None, None] ** term.order
 
     def _diffusion(self, coefficient: Array, grid: Grid) -> Array:
-        """u″ of a u that may jump, by local discontinuous Galerkin: u′ takes u from the right, and u″ takes u′ from the left."""
-        slopes, load = grid.slopes(), grid.point_load(0)[1:, :, None]
-        own = polynomials.differentiation(grid.modes) / grid.widths[:, None, None]
-        own[1:] += load * polynomials.signs_of_modes(grid.modes)
+        """u″ by local discontinuous Galerkin: u′ takes u from the right, and u″ takes u′ from the left."""
+        slopes, load = grid.slopes(), grid.fine.point_load(0)[1:, :, None]
+        own = polynomials.differentiation(grid.fine.modes) / grid.widths[:, None, None]
+        own[1:] += load * polynomials.signs_of_modes(grid.fine.modes)
         matrix = np.zeros((grid.length - 2, grid.length), coefficient.dtype)
         rows, columns = grid.places[:, :, None], grid.slope_places[:, None]
         matrix[rows, columns] = coefficient @ own @ slopes
@@ -117,9 +115,7 @@ class Scheme(ABC):
         edges, left, right = grid.edges[chosen], grid.edges[:-1, None], grid.edges[1:, None]
         gaps = edges - right if upward else left - edges
         moments = tail.moments(np.where(gaps < 0, np.inf, gaps), grid.widths[:, None], grid.modes)
-        tests = polynomials.weights_of_modes(grid.modes) * (
-            polynomials.signs_of_modes(grid.modes) if upward else 1
-        )
+        tests = polynomials.weights_of_modes(grid.modes) * (polynomials.signs_of_modes(grid.modes) if upward else 1)
         rows = (moments * tests).transpose(0, 2, 1)
         if term.factors:
             rows = self.multiplication(term, grid) @ rows
@@ -130,9 +126,7 @@ class Scheme(ABC):
     def _convolution(self, term: Term, weight: Array, grid: Grid) -> Part:
         table, kernel = self.kernels.of_convolution(term, grid)
         matrix = _as_matrix(self.convolution(term, kernel, grid, False) * grid.widths[:, None], grid)
-        if math.isinf(
-            self.equation.domain[0]
-        ):  # The integral starts beyond the mesh, where u has its far value.
+        if math.isinf(self.equation.domain[0]):  # The integral starts beyond the mesh, where u has its far value.
             places, tests = self.rule(grid)
             points = polynomials.spread(grid.edges, places)
             beyond = table.integral_beyond(points - grid.edges[0]) * term.coefficient(points)

@@ -32,9 +32,7 @@ class Shape:
             return 4.0 ** -np.arange(1, min(4, math.ceil(math.log(2 * excess, 16))) + 1)
         shares = [1.0]
         while excess > 0.3 and len(shares) <= MAX_GRADING:
-            ellipse = (30 * excess) ** (
-                1 / (self.modes - 2)
-            )  # Bernstein's: the factor gained by each degree.
+            ellipse = (30 * excess) ** (1 / (self.modes - 2))  # Bernstein's: the factor gained by each degree.
             ratio = min(max(((ellipse + 1) / (ellipse - 1)) ** 2, 2.0), WIDEST)
             shares.append(shares[-1] / ratio)
             excess /= ratio ** (0.93 * self.power)
@@ -54,9 +52,7 @@ def shape_of(coefficients: Array, constraints: Array, interpolated: bool) -> Sha
     powers, falls = _falls(len(series), interpolated)
     fall = float(_fall(series))
     # Slower than any power: a layer, which no number of derivatives makes smoother.
-    power = float(
-        np.interp(fall, falls, powers, left=-2.0 if fall < falls[0] - 0.1 else None, right=math.inf)
-    )
+    power = float(np.interp(fall, falls, powers, left=-2.0 if fall < falls[0] - 0.1 else None, right=math.inf))
     return Shape(power + order, side, modes)
 
 
@@ -75,7 +71,5 @@ def _falls(count: int, interpolated: bool) -> tuple[Array, Array]:
         series = nodes**powers @ polynomials.interpolation(nodes).T
     else:
         modes = np.arange(count)
-        series = np.cumprod(
-            (modes - 1 - powers) / (modes + 1 + powers), axis=1
-        ) * polynomials.weights_of_modes(count)
+        series = np.cumprod((modes - 1 - powers) / (modes + 1 + powers), axis=1) * polynomials.weights_of_modes(count)
     return powers[:, 0], np.maximum.accumulate(_fall(series))

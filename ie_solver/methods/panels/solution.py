@@ -74,9 +74,7 @@ class PanelSolution:
             points = np.array([edges[-side] for side in self.approaches])
         for start in range(0, len(points), CHUNK):
             chunk = points[start : start + CHUNK]
-            if not (
-                self._last and np.array_equal(self._last[0], chunk)
-            ):  # The goal's points are asked for thrice.
+            if not (self._last and np.array_equal(self._last[0], chunk)):  # The goal's points are asked for thrice.
                 self._last = chunk.copy(), *self._shares_at(chunk)
             yield self._last[1:]
 

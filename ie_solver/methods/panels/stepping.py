@@ -23,9 +23,7 @@ def _pade() -> tuple[Array, Array]:
     """Poles z in the upper half-plane and weights c with exp(x) ≈ Re Σ c·z/(z − x)."""
     total = 2 * POLES - 1
     top = np.array([math.comb(POLES - 1, k) / np.longdouble(math.perm(total, k)) for k in range(POLES)])
-    bottom = np.array(
-        [(-1) ** k * math.comb(POLES, k) / np.longdouble(math.perm(total, k)) for k in range(POLES + 1)]
-    )
+    bottom = np.array([(-1) ** k * math.comb(POLES, k) / np.longdouble(math.perm(total, k)) for k in range(POLES + 1)])
     roots = polynomial.polyroots(bottom.astype(float))
     poles, slope = roots[roots.imag > 0].astype(np.clongdouble), polynomial.polyder(bottom)
     for _ in range(3):
@@ -49,9 +47,7 @@ class Stepper:
         self.system, self._mass, self.steps, self._step = system, mass, steps, time / steps
         poles, self.weights = _pade()
         self.shifts = poles / self._step
-        self.factors = [
-            Factors(system, [self._shifted(group, shift) for group in groups]) for shift in self.shifts
-        ]
+        self.factors = [Factors(system, [self._shifted(group, shift) for group in groups]) for shift in self.shifts]
 
     def _shifted(self, group: Group, shift: complex) -> Group:
         grid, matrix = self.system.grid, group.matrix.astype(complex, order="F")

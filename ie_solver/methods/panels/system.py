@@ -90,9 +90,7 @@ class System:
         numbers = [array for part in self.parts for array in (part.weight, part.matrix)]
         self.dtype = np.result_type(self.load, *numbers, *(entries[2] for entries in self.entries if entries))
 
-    def contributions(
-        self, u: Array, increments: Array, sizes: bool = False, differences: bool = True
-    ) -> Array:
+    def contributions(self, u: Array, increments: Array, sizes: bool = False, differences: bool = True) -> Array:
         """What each part, and last the entries, add to the rows; with `sizes`, every term counts by its size."""
         out = np.zeros((len(self.parts) + 1, *u.shape), float if sizes else self.dtype)
         for part, rows in zip(self.parts, out, strict=False):
@@ -121,9 +119,7 @@ class System:
         """Rows' sizes as an integral rounds them: a high mode as coarsely as the largest, and more so the higher it is."""
         largest = self.grid.by_panel(sizes).max(-1, keepdims=True)
         spread = np.zeros(sizes.shape)
-        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.75).reshape(
-            len(sizes), -1
-        )
+        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.75).reshape(len(sizes), -1)
         return spread * self.kept
 
     @cached_property
@@ -168,9 +164,7 @@ class System:
                         weight[row, column] * self.kept[equations[row], :-2],
                     )
                     if part.matrix.ndim == 3:
-                        self.grid.diagonal_blocks(block)[...] += (
-                            scale.reshape(-1, self.grid.modes, 1) * part.matrix
-                        )
+                        self.grid.diagonal_blocks(block)[...] += scale.reshape(-1, self.grid.modes, 1) * part.matrix
                     else:
                         block += scale[:, None] * part.matrix
             if entries := self.entries[on_increments]:

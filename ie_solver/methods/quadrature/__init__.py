@@ -79,13 +79,9 @@ class Quadrature:
         cut = find_cut(structure, layout, goal) if most >= LEAST_REFINEMENT * FEWEST_CELLS else None
         needed = count * (LEAST_REFINEMENT * (cut.grid.cells if cut else FEWEST_CELLS) + 1)
         if needed > limit:
-            raise unsuitable(
-                f"its {count} components need {needed:,} unknowns, and only {limit:,} fit in memory"
-            )
+            raise unsuitable(f"its {count} components need {needed:,} unknowns, and only {limit:,} fit in memory")
         if cut is None or needed > self.max_unknowns:
-            raise EquationError(
-                f"max_unknowns: the equation needs at least {needed:,}, not {self.max_unknowns:,}."
-            )
+            raise EquationError(f"max_unknowns: the equation needs at least {needed:,}, not {self.max_unknowns:,}.")
         return Ladder(structure, layout.tables(cut.grid), cut, goal), most
 
 

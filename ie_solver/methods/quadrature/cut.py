@@ -78,9 +78,7 @@ def _is_exact(structure: Structure, span: tuple[float, float]) -> bool:
     return equation.components == 1 and not upward and usable_balance(structure, span) is not None
 
 
-def _compare(
-    structure: Structure, layout: Layout, grid: Grid, shorter: Array
-) -> tuple[Grid, Array, Array, Array]:
+def _compare(structure: Structure, layout: Layout, grid: Grid, shorter: Array) -> tuple[Grid, Array, Array, Array]:
     """A trial grid over the shorter span, and on it: u, its change on the longer one, and their noise."""
     for factor in (TRIAL_REFINEMENT, TRIAL_REFINEMENT + 1):  # One grid can be singular by chance.
         long = grid.refined(factor)

@@ -52,9 +52,7 @@ class Layout:
 
     def tables(self, grid: Grid) -> Tables:
         self._survey.cover((grid.low, grid.high))
-        edges = (
-            self._survey.edges if len(self._survey.edges) else np.linspace(grid.low, grid.high, BASE_PIECES)
-        )
+        edges = self._survey.edges if len(self._survey.edges) else np.linspace(grid.low, grid.high, BASE_PIECES)
         margin = 64 * EPSILON * np.abs(edges)
         inner = edges[(edges > grid.low + margin) & (edges < grid.high - margin)]
         return Tables(self.equation, np.concatenate([[grid.low], inner, [grid.high]]))
@@ -62,10 +60,7 @@ class Layout:
     def _lattice(self, span: tuple[float, float]) -> float | None:
         """The spacing on which the jumps' atoms and kinks and the data's breaks all lie, if there is one."""
         equation, length = self.equation, span[1] - span[0]
-        marks = [
-            np.append(equation.breaks, [_rounded(point) for point in self._survey.breaks])
-            - self.scales.anchor
-        ]
+        marks = [np.append(equation.breaks, [_rounded(point) for point in self._survey.breaks]) - self.scales.anchor]
         marks += [np.append(term.law.atoms[0], term.law.kinks) for term in equation.terms if term.law]
         sizes = np.abs(np.concatenate(marks))
         sizes = sizes[(sizes > 1e-9 * length) & (sizes < (1 - 1e-9) * length)]

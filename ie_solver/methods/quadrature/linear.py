@@ -63,9 +63,7 @@ class Inverse:
                 break
             u += correction
             change = float(np.abs(correction).max())
-            if change > last / 4 and (
-                attempt > 1 or change < EPSILON * np.abs(u).max()
-            ):  # Only rounding is left.
+            if change > last / 4 and (attempt > 1 or change < EPSILON * np.abs(u).max()):  # Only rounding is left.
                 return u.astype(self.system.dtype), change
             error, last = change * (min(1, max(TRUST, change / last)) if attempt else share), change
             if error <= max(enough, EXTENDED * EPSILON * np.abs(u).max()):
@@ -84,9 +82,7 @@ class Inverse:
         options = {"restart": basis, "maxiter": 1, "callback": steps.append, "callback_type": "pr_norm"}
         solved = gmres(operator, start.ravel(), rtol=RESIDUAL, **options)[0].reshape(system.shape)
         # A poor preconditioner can hide a residual. Its running sum leaves out rounding's harmless ripple.
-        left, whole = (
-            np.abs(np.cumsum(rows * system.kept, 1)).max() for rows in (load - system(solved), load)
-        )
+        left, whole = (np.abs(np.cumsum(rows * system.kept, 1)).max() for rows in (load - system(solved), load))
         if left > TRUST * whole:  # The load may lie in the closing rows.
             whole += CANCELLATION * system.sizes(solved, load)[0].sum(axis=1).max()
         reached = max(steps[-1] / RESIDUAL * TRUST, RESIDUAL_MARGIN * float(left / whole) if whole else 0.0)
@@ -103,9 +99,7 @@ def _factored(system: System) -> Map:
         else:
             block = action(np.eye(length, dtype=system.dtype)).T
         for row, column in zip(*np.nonzero(part.weight), strict=True):
-            matrix[row, 1 + part.order : -1, column] += (
-                part.weight[row, column] * part.coefficient[:, None] * block
-            )
+            matrix[row, 1 + part.order : -1, column] += part.weight[row, column] * part.coefficient[:, None] * block
     square = matrix.reshape(count * length, -1)
     for index, closing in (system.closing | system.balance).items():
         square[index] = 0
@@ -177,9 +171,7 @@ def _sparse_model(system: System, fits_kernels: bool) -> Map:
     """The system's inverse, with each tail or kernel replaced by an exponential, which is a recursion."""
     count, length = system.shape
     size, keep = count * length, sparse.diags_array(system.kept.ravel())
-    rows = [
-        (np.full(len(row.columns), i), row.columns, _plain(row.weights)) for i, row in system.closing.items()
-    ]
+    rows = [(np.full(len(row.columns), i), row.columns, _plain(row.weights)) for i, row in system.closing.items()]
     indices, columns, values = (np.concatenate(column) for column in zip(*rows, strict=True))
     main = sparse.csr_array((values, (indices, columns)), shape=(size, size))
     outputs, inputs, recursions = [], [], []
@@ -202,9 +194,7 @@ def _sparse_model(system: System, fits_kernels: bool) -> Map:
         main = sparse.block_array(blocks, format="csr")
     scales = 1 / np.maximum(abs(main).max(axis=1).toarray().ravel(), 1e-300)
     try:
-        factors = splu(
-            (sparse.diags_array(scales) @ main).tocsc().astype(system.dtype), panel_size=1, relax=1
-        )
+        factors = splu((sparse.diags_array(scales) @ main).tocsc().astype(system.dtype), panel_size=1, relax=1)
     except RuntimeError:
         raise np.linalg.LinAlgError from None
     padding = (0, len(scales) - size)
@@ -218,9 +208,7 @@ def _exponential(action: Toeplitz, order: int, length: int) -> tuple[sparse.spar
 
     def band(values: Array, lag: int = 0) -> sparse.sparray:
         lags = lag + np.arange(len(values))
-        return sparse.diags_array(
-            list(values), offsets=lags if action.upward else -lags, shape=(length, length)
-        )
+        return sparse.diags_array(list(values), offsets=lags if action.upward else -lags, shape=(length, length))
 
     source = band(np.array([1.0, -1.0]) if action.is_tail else np.ones(1)).tocsr()
     inside = np.ones(length)

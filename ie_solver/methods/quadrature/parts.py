@@ -116,14 +116,11 @@ class Tables:
             return [Difference(term.order, weights, grid.step**-term.order)]
         if term.law is not None:
             sides = (term.law.lower, term.law.lower_tail), (term.law.upper, term.law.upper_tail)
-            return [
-                self._jump(tail, at, grid, order, bool(up)) for up, (tail, at) in enumerate(sides) if tail
-            ]
+            return [self._jump(tail, at, grid, order, bool(up)) for up, (tail, at) in enumerate(sides) if tail]
         if term.kind == "convolution":
             moments = _moments(self.kernel(term), grid.step * np.arange(grid.cells), grid.step, order + 2)
             weights, edge = (
-                np.cumsum(_splined(moments, spread) * np.longdouble(grid.step))
-                for spread in (order + 2, order + 1)
+                np.cumsum(_splined(moments, spread) * np.longdouble(grid.step)) for spread in (order + 2, order + 1)
             )
             bounded = math.isfinite(self.equation.domain[0])
             return [Toeplitz(weights, np.append(0, edge)[order:], False, starts_at_zero=bounded)]
@@ -138,9 +135,7 @@ class Tables:
             table = tabulate(function, self.edges, TABLE_FLOOR)
             self.uncertainty = max(self.uncertainty, table.uncertainty)
             pieces = table.coefficients.reshape(-1, *table.coefficients.shape[-2:])
-            self._known[function] = [
-                Integrals(type(table)(table.edges, p, table.misfit), np.inf) for p in pieces
-            ]
+            self._known[function] = [Integrals(type(table)(table.edges, p, table.misfit), np.inf) for p in pieces]
         moments = [_moments(each, grid.nodes[:-1], grid.step, order) for each in self._known[function]]
         return np.array([_splined(each, order)[order - 1 :] for each in moments])
 
@@ -148,9 +143,7 @@ class Tables:
         """The integrals of a convolution kernel or a tail."""
         if source not in self._known:
             table = source.table if isinstance(source, Tail) else tabulate_kernel(source.sample_kernel, self.length)
-            self.uncertainty = max(
-                self.uncertainty, (source if isinstance(source, Tail) else table).uncertainty
-            )
+            self.uncertainty = max(self.uncertainty, (source if isinstance(source, Tail) else table).uncertainty)
             self._known[source] = [Integrals(table, self.length)]
         return self._known[source][0]
 

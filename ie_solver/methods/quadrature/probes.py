@@ -33,9 +33,7 @@ def rounding_errors(inverse: Inverse, u: Array) -> Array:
 def may_be_singular(structure: Structure) -> bool:
     """An initial-value problem is not. A generator is spared the test: its caller knows its regime."""
     equation, orders = structure.equation, structure.orders
-    initial = sum(
-        c.at == equation.domain[0] and c.derivative < orders[c.component] for c in equation.conditions
-    )
+    initial = sum(c.at == equation.domain[0] and c.derivative < orders[c.component] for c in equation.conditions)
     return not structure.jumps and (bool(equation.terms_of("fredholm")) or initial < orders.sum())
 
 

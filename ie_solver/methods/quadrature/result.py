@@ -75,9 +75,7 @@ def interpolation_errors(values: Array, coarse: Grid) -> Array:
     return INTERPOLATION_MARGIN * misses
 
 
-def errors_beyond(
-    equation: Equation, grid: Grid, values: Array, span: tuple[float, float], noise: float
-) -> Array:
+def errors_beyond(equation: Equation, grid: Grid, values: Array, span: tuple[float, float], noise: float) -> Array:
     """How far u may be from its limit past the span, [side, component]: infinite unless it settles."""
     errors, width = np.zeros((2, len(values))), span[1] - span[0]
     for side in (0, 1):

@@ -63,9 +63,7 @@ class Column:
         if overall == math.inf or not third + floor <= RESOLVED * np.abs(self.values).mean() + 1e-300:
             return np.full(last.shape, np.inf)
         local = remainder(np.minimum(last / (older + 4 * noise + 1e-300), SLOWEST))
-        predicted = np.maximum(
-            older * min(1.0, second / (first + floor)), oldest * third / (first + floor) / 2
-        )
+        predicted = np.maximum(older * min(1.0, second / (first + floor)), oldest * third / (first + floor) / 2)
         return np.maximum(last, predicted) * np.maximum(overall, local)
 
 

@@ -45,9 +45,7 @@ class RoughPart:
         total = np.zeros((1, self._grid.cells + 1))
         for heights, tail in self._tails:
             masses = np.append(self._moment(tail, 0), 0) * self._grid.step
-            total = total + np.outer(
-                heights, np.cumsum(masses[::-1], dtype=np.longdouble)[::-1].astype(float)
-            )
+            total = total + np.outer(heights, np.cumsum(masses[::-1], dtype=np.longdouble)[::-1].astype(float))
         return total
 
     def missed(self) -> tuple[Array, Array] | None:
@@ -65,9 +63,7 @@ class RoughPart:
             for way, tail in ((1, term.law.lower), (-1, term.law.upper)):
                 if tail:
                     means = self._moment(self._tables.kernel(tail), 0)
-                    sums = fft.ifft(fft.fft(weighted[:, ::way], 2 * cells) * fft.fft(means, 2 * cells))[
-                        :, :cells
-                    ]
+                    sums = fft.ifft(fft.fft(weighted[:, ::way], 2 * cells) * fft.fft(means, 2 * cells))[:, :cells]
                     sums = sums if np.iscomplexobj(weighted) else sums.real
                     rows = rows - np.diff(sums, prepend=0)[:, ::way]
                     flow = flow + step * sums[:, -1] * (way == 1)

@@ -132,18 +132,12 @@ class System:
                 continue
             if term.order > order:
                 raise unsuitable("one equation holds a derivative of higher order than its own")
-            coefficient = (
-                self.tables.average(term.coefficient, grid, order)[0] if term.factors else np.ones(1)
-            )
-            self.parts += [
-                Part(order, weight, coefficient, a) for a in self.tables.actions(term, grid, order)
-            ]
+            coefficient = self.tables.average(term.coefficient, grid, order)[0] if term.factors else np.ones(1)
+            self.parts += [Part(order, weight, coefficient, a) for a in self.tables.actions(term, grid, order)]
             if term.kind == "convolution" and math.isinf(equation.domain[LEFT]):
                 length = np.array(self.tables.length)
                 mass = self.tables.kernel(term).moments(0 * length, length, 1) * length
-                self.load[:, 1 + order : -1] -= np.outer(
-                    weight @ equation.boundary_value(LEFT), mass * coefficient
-                )
+                self.load[:, 1 + order : -1] -= np.outer(weight @ equation.boundary_value(LEFT), mass * coefficient)
 
     def _set(self, index: int, columns: Any, weights: Any, value: complex = 0.0) -> None:
         self.closing[index] = Row(np.asarray(columns), np.asarray(weights))
@@ -227,9 +221,7 @@ class System:
         far, pivot = self.index(components, grid.cells + 1), np.abs(balance.shape).argmax()
         ratios = balance.shape / balance.shape[pivot]
         self.load[:, -1] = limit - ratios * limit[pivot]
-        self.balance = {
-            i: Row(np.array([i, far[pivot]]), np.array([1, -r])) for i, r in zip(far, ratios, strict=True)
-        }
+        self.balance = {i: Row(np.array([i, far[pivot]]), np.array([1, -r])) for i, r in zip(far, ratios, strict=True)}
         scale = np.abs(row).sum()
         self.balance[far[pivot]] = Row(np.arange(row.size), row.ravel() / scale)
         beyond = forcing_beyond(self.equation, grid.high)

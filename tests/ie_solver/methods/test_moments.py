@@ -85,9 +85,7 @@ def test_exponential_claims_converge_in_any_unit(loading, mean):
 def test_example_4_1_converges():
     equation = ruin(markov(ON_OFF, [10, 0], stats.expon(), 0.1))
     solution = ie.solve(equation, method="moments", at=POINTS, atol=1e-15)
-    assert solution([0, 10]) == pytest.approx(
-        np.array([[0.949393, 0.572354], [0.868788, 0.523760]]), abs=1e-6
-    )
+    assert solution([0, 10]) == pytest.approx(np.array([[0.949393, 0.572354], [0.868788, 0.523760]]), abs=1e-6)
     assert solution(0).mean() == pytest.approx(1 / 1.1, rel=1e-10)
     assert solution.unknowns <= 32
 

@@ -92,9 +92,7 @@ CASES = {
         np.tanh,
     ),
     "jumps on the line": (
-        Equation(
-            Jump(stats.norm()) - U, lambda x: exp(-x * x / 4) / sqrt(2) - 2 * exp(-x * x / 2), (-inf, inf)
-        ),
+        Equation(Jump(stats.norm()) - U, lambda x: exp(-x * x / 4) / sqrt(2) - 2 * exp(-x * x / 2), (-inf, inf)),
         lambda x: exp(-x * x / 2),
     ),
     "exterior functions": (
@@ -115,9 +113,7 @@ CASES = {
         special.j0,
     ),
     "algebraic component": (
-        Equation(
-            kron([[0, 0], [1, 0]], D) + kron([[1, -1], [0, 1]], U), 0, (0, 2), [Condition(0, 1, component=0)]
-        ),
+        Equation(kron([[0, 0], [1, 0]], D) + kron([[1, -1], [0, 1]], U), 0, (0, 2), [Condition(0, 1, component=0)]),
         lambda x: exp([-x, -x]),
     ),
     "small units": (Equation(U - Volterra(1e9), 1e-30, (0, 2e-9)), lambda x: 1e-30 * exp(1e9 * x)),

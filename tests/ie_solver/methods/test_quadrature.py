@@ -111,9 +111,7 @@ SOLVABLE = {
         sin,
     ),
     "degenerate end": (
-        Equation(
-            (SECOND + Identity()) * (lambda x: x) + Derivative(), 0, (0, 2), [Condition(2, special.j0(2))]
-        ),
+        Equation((SECOND + Identity()) * (lambda x: x) + Derivative(), 0, (0, 2), [Condition(2, special.j0(2))]),
         special.j0,
     ),
     "stiff": (Equation(Derivative() + 300 * Identity(), 0, (0, 1), ONE_AT_0), lambda x: exp(-300 * x)),

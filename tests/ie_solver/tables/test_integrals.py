@@ -30,17 +30,13 @@ def test_pairs(gap, target, source):
 
 def test_moments_of_many_steps():
     values = np.random.default_rng(1).uniform(0, 1, 50_000)
-    found = Integrals(Atoms(values, np.ones(len(values))).upper.table, 1).moments(np.zeros(1), np.ones(1), 2)[
-        0
-    ]
+    found = Integrals(Atoms(values, np.ones(len(values))).upper.table, 1).moments(np.zeros(1), np.ones(1), 2)[0]
     assert found == pytest.approx([values.mean(), (values**2 - values).mean()], rel=1e-13)
 
 
 def test_correlation():
     shifts = np.array([0.0, 1.0, 100.0])
-    found = correlation(
-        table_of(lambda y: np.exp(-y)).table, table_of(lambda y: np.exp(-3 * y)).table, shifts
-    )
+    found = correlation(table_of(lambda y: np.exp(-y)).table, table_of(lambda y: np.exp(-3 * y)).table, shifts)
     assert found == pytest.approx(np.exp(-shifts) / 4, rel=1e-13, abs=0)
 
 

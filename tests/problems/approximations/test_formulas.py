@@ -28,9 +28,7 @@ def models(money=1.0, rate=1.0):
     return [
         problems.CramerLundberg(claim_intensity=rate, claim_size=size, premium_rate=1.1 * rate * money),
         problems.MarkovClaims(**flow, claim_size=size, loading=0.05),
-        problems.StochasticPremiums(
-            **flow, claim_size=size, premium_intensity=6 * rate, premium_size=premium
-        ),
+        problems.StochasticPremiums(**flow, claim_size=size, premium_intensity=6 * rate, premium_size=premium),
     ]
 
 
@@ -82,18 +80,13 @@ def test_bubliks_tables_1_1_and_1_3(second, name, reach, loading, printed, round
         problems.MarkovClaims(**chain, claim_size=EXPONENTIAL, loading=loading),
         np.linspace(0, reach, 201),
     )
-    ratios = (
-        model.approximate("ruin", at, approximation=name).by_state
-        / model.solve("ruin", at, tol=1e-10).by_state
-    )
+    ratios = model.approximate("ruin", at, approximation=name).by_state / model.solve("ruin", at, tol=1e-10).by_state
     assert np.abs(ratios - 1).max(axis=1) == pytest.approx(printed, abs=rounding)
 
 
 @pytest.mark.parametrize(("capital", "horizon"), [(0, 0.01), (3, 5), (200, 900), (3000, 12500)])
 def test_the_ruin_time_follows_from_the_transform(capital, horizon):
-    model = problems.MarkovClaims(
-        claim_intensity=1, claim_generator=[[0]], claim_size=EXPONENTIAL, loading=0.2
-    )
+    model = problems.MarkovClaims(claim_intensity=1, claim_generator=[[0]], claim_size=EXPONENTIAL, loading=0.2)
 
     def transform(discount):
         theta = mp.mpf(0.2)
@@ -166,9 +159,7 @@ def test_refusals(model, name, options, message):
 
 
 def test_an_infinite_horizon_is_no_horizon():
-    assert np.array_equal(
-        approximate(classical(), "renyi", horizon=np.inf), approximate(classical(), "renyi")
-    )
+    assert np.array_equal(approximate(classical(), "renyi", horizon=np.inf), approximate(classical(), "renyi"))
 
 
 def test_default_capitals_are_those_where_the_formula_holds():

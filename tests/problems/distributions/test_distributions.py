@@ -221,9 +221,7 @@ def test_the_difference_of_two_laws_against_quadrature(first, second):
                 atol=1e-15,
                 minlevel=6,
             )
-            assert tail.table(np.array([size]))[0] == pytest.approx(
-                pieces.integral.sum(), rel=1e-9, abs=1e-14
-            )
+            assert tail.table(np.array([size]))[0] == pytest.approx(pieces.integral.sum(), rel=1e-9, abs=1e-14)
     assert difference.upper.mean - difference.lower.mean == pytest.approx(first.mean() - second.mean(), 1e-11)
 
 

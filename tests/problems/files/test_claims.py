@@ -107,9 +107,7 @@ def test_encodings(read, encoding, name, sign, column):
     assert read(text.encode(encoding), column and name.upper()) == [1200.5, 3]
 
 
-@pytest.mark.parametrize(
-    "cell", ["NaN", "inf", "#N/A", "n/a", "1.2.3", "12o", "ca. 12", "1_0", "5%", "1e999", "-"]
-)
+@pytest.mark.parametrize("cell", ["NaN", "inf", "#N/A", "n/a", "1.2.3", "12o", "ca. 12", "1_0", "5%", "1e999", "-"])
 def test_a_bad_cell_is_named_by_row(read, cell):
     for text, row in [
         (f"{cell}\n1\n2\n", 1),
@@ -206,9 +204,7 @@ def test_a_long_file_is_read_quickly_and_to_its_end(read):
 def test_round_trip(read, cents, separator, marks, currency, top, encoding, column):
     written = [f"{cent / 100:,.2f}".translate({ord(","): marks[0], ord("."): marks[1]}) for cent in cents]
     file = io.StringIO()
-    csv.writer(file, delimiter=separator).writerows(
-        top + [["2024-01-02", currency.format(w)] for w in written]
-    )
+    csv.writer(file, delimiter=separator).writerows(top + [["2024-01-02", currency.format(w)] for w in written])
     assert read(file.getvalue().encode(encoding), column) == [cent / 100 for cent in cents]
 
 

@@ -23,9 +23,7 @@ def assert_exact(result, exact):
 
 
 def test_a_penalty_on_the_deficit():
-    result = classical().solve(
-        "ruin-time-transform", CAPITALS, discount=0, penalty=lambda before, deficit: deficit**2
-    )
+    result = classical().solve("ruin-time-transform", CAPITALS, discount=0, penalty=lambda before, deficit: deficit**2)
     assert_exact(result, 2 * psi(CAPITALS))
 
 

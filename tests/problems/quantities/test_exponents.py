@@ -25,9 +25,7 @@ def risky(**keys):
 @pytest.mark.parametrize("loading", [1e-5, 0.1, 1e4])
 @pytest.mark.parametrize("mean", [1e-40, 1e40])
 def test_exponential_claims(loading, mean):
-    found = classical(claim_size={"dist": "exponential", "mean": mean}, loading=loading).solve(
-        "adjustment-coefficient"
-    )
+    found = classical(claim_size={"dist": "exponential", "mean": mean}, loading=loading).solve("adjustment-coefficient")
     assert abs(found.value[0] - loading / (1 + loading) / mean) <= found.error[0]
 
 
@@ -46,21 +44,15 @@ def test_equal_intensities_make_the_chain_irrelevant_at_any_speed(speed):
     [
         classical(diffusion=0.7, claim_size=stats.halfnorm()),
         problems.Renewal(wait_time=ERLANG, claim_size={"dist": "uniform", "low": 0, "high": 2}, loading=0.2),
-        problems.MarkovClaims(
-            claim_intensity=[0, 2, 5], claim_generator=SWITCHING, claim_size=ERLANG, loading=0.3
-        ),
+        problems.MarkovClaims(claim_intensity=[0, 2, 5], claim_generator=SWITCHING, claim_size=ERLANG, loading=0.3),
         problems.AdditionalFunds(claim_intensity=1, premium_rate=0.9, claim_size=ERLANG, fund_size=HEAVY),
-        problems.BankDeposit(
-            claim_intensity=1, claim_size=ERLANG, premium_intensity=4, premium_size=HEAVY, interest=0
-        ),
+        problems.BankDeposit(claim_intensity=1, claim_size=ERLANG, premium_intensity=4, premium_size=HEAVY, interest=0),
     ],
     ids=lambda model: model.name,
 )
 def test_it_is_the_decay_rate_of_the_solution(model):
     near, far = model.solve("ruin", [40, 50], atol=0).value
-    assert model.solve("adjustment-coefficient").value[0] == pytest.approx(
-        math.log(near / far) / 10, rel=1e-6
-    )
+    assert model.solve("adjustment-coefficient").value[0] == pytest.approx(math.log(near / far) / 10, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -79,9 +71,7 @@ def test_refusals(model, reason):
 
 def test_a_root_that_rests_on_the_tail_past_the_table_is_not_called_converged():
     with pytest.warns(ConvergenceWarning, match="far tail"):
-        found = classical(claim_size={"dist": "layer", "of": HEAVY, "limit": 1e6}).solve(
-            "adjustment-coefficient"
-        )
+        found = classical(claim_size={"dist": "layer", "of": HEAVY, "limit": 1e6}).solve("adjustment-coefficient")
     assert found.error[0] > found.value[0]
 
 

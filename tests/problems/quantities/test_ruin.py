@@ -91,9 +91,7 @@ def test_a_horizon_needs_no_loading(horizon, loading):
 
 def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it():
     # From capital 0.5 with unit claims and premium rate 1.25, only a claim before t = 0.4, or a second one, ruins.
-    model = problems.CramerLundberg(
-        claim_intensity=1, claim_size={"dist": "constant", "value": 1}, premium_rate=1.25
-    )
+    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "constant", "value": 1}, premium_rate=1.25)
     assert_honest(model, "ruin", [0.5], 1 - np.exp(-0.8) * 1.4, 1e-3, horizon=0.8)
 
 
@@ -103,3 +101,26 @@ def test_a_cusp_that_no_mesh_resolves_is_not_silent():
     )
     exact = model.approximate("ruin", [0], approximation="closed-form").value
     assert_honest(model, "ruin", [0], exact, 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_walk_on_a_lattice_has_jumps_that_the_estimate_covers(seed):
+    random, states = np.random.default_rng(seed), 1500
+    claims, premiums = random.integers(1, 12, 3), random.integers(4, 12, 2)
+    steps = [(-claim, 1 / 3) for claim in claims] + [(premium, 3 / 2) for premium in premiums]
+    matrix = 4 * np.eye(states) - sum(rate * np.eye(states, k=step) for step, rate in steps)
+    exact = np.linalg.solve(matrix, (np.arange(states)[:, None] < claims).sum(axis=1) / 3)
+    model = problems.StochasticPremiums(
+        claim_intensity=1, claim_size=claims / 8, premium_intensity=3, premium_size=premiums / 8
+    )
+    capitals = np.array([0, 3, 7.5, 11.01, 23.99])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        result = model.solve("ruin", capitals / 8, tol=[1e-2, 1e-6][seed % 2])
+    assert np.all(np.abs(result.value - exact[capitals.astype(int)]) <= result.error + 1e-14)
+
+
+def test_a_diffusion_with_atoms_converges_to_what_the_uniform_grid_gives():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=[0.31, 0.57, 0.83, 1.19], loading=0.3, diffusion=0.5)
+    found, other = (model.solve("ruin", [0.4, 1.3, 5], method=method) for method in ("galerkin", "quadrature"))
+    assert np.all(np.abs(found.value - other.value) <= found.error + other.error)

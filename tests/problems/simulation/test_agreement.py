@@ -83,9 +83,7 @@ def test_other_motions(keys):
 @pytest.mark.parametrize("quantity", ["ruin", "ruin-time-mean", "ruin-time-variance", "deficit-mean"])
 @pytest.mark.parametrize("keys", [{"diffusion": 1}, {"interest": 0.1}, {"premium_rate": 0.7, "diffusion": 1}])
 def test_quantities_without_a_horizon(keys, quantity):
-    assert_agree(
-        surplus(claim_size={"dist": "gamma", "shape": 2, "scale": 0.5}, **keys), quantity, [0, 0.3, 2]
-    )
+    assert_agree(surplus(claim_size={"dist": "gamma", "shape": 2, "scale": 0.5}, **keys), quantity, [0, 0.3, 2])
 
 
 def test_a_deficit_beyond_a_level():

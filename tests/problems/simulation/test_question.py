@@ -123,9 +123,7 @@ def test_no_ruin_seen_gives_no_mean():
 def test_a_capital_of_exactly_zero_is_not_ruin():
     def ruin(unit):
         size = {"dist": "constant", "value": unit}
-        model = problems.StochasticPremiums(
-            premium_intensity=1, premium_size=size, claim_intensity=1, claim_size=size
-        )
+        model = problems.StochasticPremiums(premium_intensity=1, premium_size=size, claim_intensity=1, claim_size=size)
         return model.simulate(at=[0, round(3 * unit, 9)], horizon=20, paths=2000, seed=1).value.tolist()
 
     assert ruin(0.1) == ruin(1)
