@@ -37,7 +37,7 @@ def convergence_study(
     """Refine until the true error is below tol·max|u|, or a level is slow. `method` is a name, a list, or "all".
 
     The true error is measured against `exact`, or else against a much finer solution. Errors are the largest over
-    the domain; given `at`, over its part up to the farthest of those points. `options` go to the methods that take them.
+    the domain; given `at`, over its part up to the farthest of them. `options` go to the methods that take them.
     """
     return study(equation, create_goal(equation, tol, None, at), method, exact, options)
 

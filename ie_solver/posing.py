@@ -149,7 +149,7 @@ class Structure:
         return drifting, ends, entering, [c for c in given if not drifting[int(c.component or 0)]]
 
     def _candidates(self, span: tuple[float, float], given: list[Condition], orders: Array) -> list[tuple[int, ...]]:
-        """(rank, component, side) for each end that can stand in for a condition: 2 degenerate, 1 infinite, 0 exterior."""
+        """(rank, component, side) of each end that can be a condition: 2 degenerate, 1 infinite, 0 exterior."""
         found: list[tuple[int, ...]] = []
         for side in (RIGHT, LEFT):
             end = self.equation.domain[side]

@@ -34,10 +34,8 @@ def decode(content: bytes, encoding: str | None = None, expected: str | None = N
     Bytes that are not understood become U+FFFD.
     """
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if encoding := marked or encoding:
-        text = _decode_as(content, encoding)
-    else:
-        text = _decode_unmarked(content, expected)
+    encoding = marked or encoding
+    text = _decode_as(content, encoding) if encoding else _decode_unmarked(content, expected)
     if CONTROL_CHARACTER.search(text[:SAMPLE_BYTES]):
         raise InputError("holds binary data, not text. Check the name, or save it again as UTF-8 text.")
     # DOS programs end a file with Ctrl-Z.

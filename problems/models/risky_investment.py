@@ -16,7 +16,7 @@ from problems.quantities.exponents import BOUND_EXPONENT
 
 
 class RiskyInvestment(RuinModel):
-    """A premium rate that grows with the capital, all of it in a risky asset. Perestyuk, Mishura and Ragulina (2014)."""
+    """Premiums that grow with the capital, which is in a risky asset. Perestyuk, Mishura and Ragulina (2014)."""
 
     name = "risky-investment"
     quantities = (*RuinModel.quantities, BOUND_EXPONENT, *BETWEEN_CLAIMS)

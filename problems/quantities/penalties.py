@@ -25,7 +25,7 @@ def _charged(
     discount: float,
     creeping: float,
 ) -> Equation:
-    """`expected` is the mean penalty of one jump from each capital, and `creeping` that of reaching 0 without a jump."""
+    """`expected` is the mean penalty of one jump from each capital; `creeping` that of reaching 0 without a jump."""
     dynamics = process.dynamics
 
     def forcing(capitals: Array) -> Array:

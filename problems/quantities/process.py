@@ -84,7 +84,8 @@ class Regime:
     """How the capital behaves in the long run.
 
     `trend` is 1 if it escapes upwards, −1 if it is driven back, and 0 on the border between. Ruin is certain
-    unless the trend is 1. Far out the capital moves at a speed like capital^growth. `slack` bounds a loading that rounding could hide.
+    unless the trend is 1. Far out the capital moves at a speed like capital^growth.
+    `slack` bounds a loading that rounding could hide.
     """
 
     trend: int

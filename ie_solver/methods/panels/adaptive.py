@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ie_solver import polynomials
-from ie_solver.arrays import Array
+from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
@@ -29,6 +29,7 @@ from ie_solver.tables.integrals import MAX_DEGREE
 EXTRA_DEGREES = 2
 MAX_ROUNDS = 60
 WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
+DELICATE, NARROW = 300, 0.8  # Within this factor of rounding, a panel spans only so many decay lengths.
 
 
 class Run:
@@ -52,11 +53,11 @@ class Run:
         self.previous: PanelSolution | None = None
         if self.ends.balance and degree is None and not goal.instant:
             floor = goal.tol if goal.at is None else float(goal.allowed(np.zeros((1, 1)), 1.0).min())
-            self.mesher.decay = (
-                self.ends.balance.length,
-                WIDEST * (self.modes - 2),
-                min(-math.log(floor), 300),
-            )
+            length = self.ends.balance.length
+            # A small loading magnifies rounding, and a panel over which u falls far magnifies it again.
+            is_delicate = DELICATE * EPSILON * length > goal.tol * scales.long
+            widest = NARROW if is_delicate else WIDEST * (self.modes - 2)
+            self.mesher.decay = (length, widest, min(-math.log(floor), 100 if is_delicate else 300))
 
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
@@ -112,6 +113,10 @@ class Run:
             solution, rough = self._solve(fine, coarse)
         if not np.isfinite(solution.responses).all():
             raise EquationError("The solution overflows, or the equation is singular.")
+        if self.mesher.steps:
+            size = max(solution.size, float(np.abs(self.ends.values).max()))
+            errors = self.mesher.steps.errors(grid, solution.u, size), np.arange(grid.panels)
+            solution.responses, solution.causes = stacked([(solution.responses, solution.causes), errors])
         for side, approach in solution.approaches.items():
             self.ends.powers[side] = approach.powers
         self.previous = solution

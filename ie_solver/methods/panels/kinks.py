@@ -42,7 +42,7 @@ def find_kinks(equation: Equation, breaks: Array) -> Kinks:
     for order in range(HIGHEST_ORDER + 1):
         if order not in levels:
             continue
-        points, masses = _merged(*(np.concatenate(column) for column in zip(*levels[order], strict=True)))
+        points, masses = merged(*(np.concatenate(column) for column in zip(*levels[order], strict=True)))
         inside = (points >= low) & (points <= high)
         points, masses = points[inside], masses[inside]
         found.append((points, np.full(len(points), order), masses * 0.25**order))
@@ -77,7 +77,7 @@ def _shifts(equation: Equation) -> tuple[Array, Array, Array]:
     return shifts[shifts != 0], steps[shifts != 0], weights[shifts != 0]
 
 
-def _merged(points: Array, masses: Array) -> tuple[Array, Array]:
+def merged(points: Array, masses: Array) -> tuple[Array, Array]:
     order = np.argsort(points)
     starts = _distinct(points[order])
     return points[order][starts], np.add.reduceat(masses[order], starts) if len(starts) else masses

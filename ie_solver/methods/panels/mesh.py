@@ -12,6 +12,7 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.kinks import Kinks, find_kinks
 from ie_solver.methods.panels.shape import ROUGH, Shape
+from ie_solver.methods.panels.steps import find_steps
 from ie_solver.methods.survey import Survey
 from ie_solver.scales import Scales
 
@@ -24,7 +25,7 @@ class Mesher:
     def __init__(self, structure: Flows, scales: Scales, survey: Survey, targets: Array | None) -> None:
         equation = structure.equation
         self.equation, self.scales, self.survey = equation, scales, survey
-        self._structure = structure
+        self._structure, self.steps = structure, find_steps(structure)
         self.targets = np.empty(0) if targets is None else np.unique(targets)
         self.guards = [math.isinf(end) for end in equation.domain]
         # An expected decay length, how many of them fit in a panel, and after how many u no longer matters.
@@ -124,12 +125,15 @@ class Mesher:
 
     def split(self, low: float, high: float, shape: Shape, excess: float) -> Array:
         """New edges for a panel whose error is `excess` times too large."""
-        inside = self.kinks.within(low, high)
-        points, strengths = self.kinks.points[inside], self.kinks.strengths[inside]
+        kinks = self.kinks
+        if self.steps and len(self.steps.listed.points[self.steps.listed.within(low, high)]):
+            kinks = self.steps.listed
+        inside = kinks.within(low, high)
+        points, strengths = kinks.points[inside], kinks.strengths[inside]
         strong = points[strengths > strengths.max(initial=0) / 30]
         if len(strong) > FEW:
             cuts = self._among_crowd(low, high, points, strengths)
-        elif len(strong) and self.kinks.orders[inside][strengths.argmax()] < shape.modes - 4:
+        elif len(strong) and kinks.orders[inside][strengths.argmax()] < shape.modes - 4:
             cuts = strong
         else:
             cuts = self._by_shape(low, high, shape, excess)

@@ -20,7 +20,7 @@ from ie_solver.methods.survey import Survey
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
 
-TABLE_PRECISION = 2 * EPSILON
+TABLE_PRECISION = 1.5 * EPSILON  # Of a table's mass; measured errors stay below half of it.
 
 
 class Scheme(ABC):

@@ -116,7 +116,7 @@ class System:
         return self.contributions(u, increments, sizes=True, differences=False).sum(0) + np.abs(self.load)
 
     def as_integrals(self, sizes: Array) -> Array:
-        """Rows' sizes as an integral rounds them: a high mode as coarsely as the largest, and more so the higher it is."""
+        """Rows' sizes as an integral rounds them: each mode as coarsely as the largest, and high modes more so."""
         largest = self.grid.by_panel(sizes).max(-1, keepdims=True)
         spread = np.zeros(sizes.shape)
         spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.75).reshape(len(sizes), -1)

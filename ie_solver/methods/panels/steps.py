@@ -1,0 +1,75 @@
+"""The jumps of u itself, in an equation that has atoms and no derivative.
+
+A panel's top modes can miss a staircase altogether, so the steps inside the panels are counted into the error.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.kinks import MAX_KINKS, Kinks, merged
+from ie_solver.posing import Structure
+
+MAX_GENERATIONS = 200
+NEGLIGIBLE = 1e-18
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Where u jumps, and by what share of its size at most. `unlisted` bounds the steps that were too many to list.
+
+    A step is handed on over at most `stride`, and shrinks by `share`: the atoms' part of the rate of all jumps.
+    """
+
+    listed: Kinks
+    unlisted: float
+    share: float
+    stride: float
+
+    def errors(self, grid: Grid, u: Array, size: float) -> Array:
+        """For each panel, the error that its steps cause on every panel: [panel, component, length]."""
+        coefficients = np.abs(grid.by_panel(u))
+        spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
+        largest = np.array([self.listed.strengths[self.listed.within(*span)].max(initial=0) for span in spans])
+        heights = np.minimum(size * (largest + self.unlisted), 2 * coefficients[..., 1:].sum(-1).max(0))
+        gaps = np.maximum(grid.edges[:-1] - grid.edges[1:, None], grid.edges[:-1, None] - grid.edges[1:])
+        sizes = coefficients.sum(-1).max(0) + 1e-300
+        carried = self.share ** np.floor(gaps / self.stride + 1).clip(0) * np.minimum(1, sizes / sizes[:, None])
+        np.fill_diagonal(carried, 1)
+        errors = np.zeros((grid.panels, *u.shape))
+        errors[..., grid.places[:, 0]] = (heights[:, None] * carried)[:, None]
+        return errors
+
+
+def find_steps(structure: Structure) -> Steps | None:
+    equation = structure.equation
+    if structure.orders.all() or not any(term.law and len(term.law.atoms[0]) for term in structure.jumps):
+        return None
+    inside = equation.interior_points()[:1]
+    rates = np.abs([term.matrix(equation.components).sum(1) * term.coefficient(inside) for term in structure.jumps])
+    shares = (rates / np.maximum(rates.sum(0), 1e-300)).max(1)
+    atoms = [term.law.atoms for term in structure.jumps if term.law]
+    shifts = np.concatenate([values for values, _ in atoms])
+    weights = np.concatenate([share * masses for share, (_, masses) in zip(shares, atoms, strict=True)])
+    # A jump by 0 is none, and leaves its share to the others.
+    shifts, weights = shifts[shifts != 0], weights[shifts != 0] / max(1 - weights[shifts == 0].sum(), 1e-300)
+    if not len(shifts):
+        return None
+    weights /= max(1.0, weights.sum())
+    low, high = equation.domain
+    points = np.append([end for end in equation.domain if math.isfinite(end)], equation.breaks)
+    heights = np.where(np.isin(points, equation.domain), 1.0, weights.max())
+    found = [(points, heights)]
+    for _ in range(MAX_GENERATIONS):
+        if not len(points) or (len(points) * len(shifts) > MAX_KINKS and len(points) > 2):
+            break
+        points, heights = merged((points[:, None] - shifts).ravel(), np.outer(heights, weights).ravel())
+        alive = (points >= low) & (points <= high) & (heights > NEGLIGIBLE)
+        found.append((points := points[alive], heights := heights[alive]))
+    places, totals = merged(*(np.concatenate(column) for column in zip(*found, strict=True)))
+    share = float(weights.sum())
+    unlisted = float(heights.max(initial=0)) * share / max(1 - share, 1e-6)
+    return Steps(Kinks(places, np.zeros(len(places), int), totals), unlisted, share, float(np.abs(shifts).max()))
