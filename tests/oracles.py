@@ -99,3 +99,18 @@ def exponential_ruin_by(horizon, capital, intensity, premium):
 
     with mp.workdps(60):
         return float(mp.invertlaplace(transform, horizon, method="talbot", degree=120))
+
+
+def lattice_ruin_by(horizon, capital, premium, probabilities):
+    """P(T ≤ t) for whole claims at intensity 1: the claims' sum must stay within each whole level until the next."""
+    size = int(capital + premium * horizon) + 1
+    alive, time, level = np.eye(size)[0], 0.0, int(capital)
+    while time < horizon:
+        end = min(horizon, (level + 1 - capital) / premium)
+        term, increase = np.eye(size)[0] * np.exp(time - end), np.zeros(size)
+        for count in range(1, size + 1):
+            increase += term
+            term = np.convolve(term, probabilities)[:size] * (end - time) / count
+        alive = np.convolve(alive, increase)[:size] * (np.arange(size) <= level)
+        time, level = end, level + 1
+    return 1 - alive.sum()

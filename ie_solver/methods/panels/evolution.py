@@ -13,6 +13,7 @@ from ie_solver.goal import Goal
 from ie_solver.methods.panels.adaptive import Run
 from ie_solver.methods.panels.estimate import Estimator, stacked
 from ie_solver.methods.panels.factors import scaled_groups
+from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import ROUNDING, TIME_STEPS, PanelSolution
 from ie_solver.methods.panels.stepping import Path, Stepper
@@ -20,6 +21,7 @@ from ie_solver.methods.panels.system import System
 from ie_solver.operators import Identity
 
 FIRST_STEPS, MAX_STEPS = 6, 400
+RIPPLE_STEPS = 100  # Beside kinks, twice the steps only halve the error.
 TIME_MARGIN = 4.0
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
@@ -34,6 +36,7 @@ class Evolution(Run):
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
         self.ends.balance = None
+        self._ripples = find_ripples(self.structure, self.time)
         self._has_kinks = any(len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law)
         # One resolvent is cheap, and asks for nearly the same mesh.
         shifted = equation.with_operator(equation.operator - 4 / self.time * Identity())
@@ -57,7 +60,7 @@ class Evolution(Run):
         if fine.dtype.kind == "c":
             raise UnsuitableMethod("An equation in time must be real.")
         grid, steppers = fine.grid, self._steppers(fine)
-        stepper = steppers(min(self.steps, ERROR_STEPS))
+        stepper = steppers(min(self.steps, FIRST_STEPS if self._ripples else ERROR_STEPS))
         path, rough = stepper.walk(), self._steppers(coarse)(stepper.steps).walk()
         rough = Path(grid.embed(rough.states, coarse.grid), grid.embed(rough.changes, coarse.grid))
         estimator = Estimator(fine, path.states[-1], self.ends, self.structure.left_power)
@@ -75,6 +78,9 @@ class Evolution(Run):
         grid.by_panel(lags)[np.abs(grid.by_panel(lags)) <= bounds[..., None] / 4] = 0
         responses = np.concatenate([errors, TIME_MARGIN * lags, rounding[None]])
         causes = np.append(causes, [TIME_STEPS] * len(lags) + [ROUNDING])
+        if self._ripples:
+            ripples = self._ripples.errors(grid, stepper.final(path, rate=True), self.time / stepper.steps, self.rate)
+            responses, causes = stacked([(responses, causes), ripples])
         limits = [value * (not self.rate) for value in self.ends.values]
         approaches = {
             side: replace(found, distance=found.distance / self.time) if self.rate else found
@@ -118,9 +124,10 @@ class Evolution(Run):
         return errors, causes
 
     def _refine(self, solution: PanelSolution, blame: Array) -> Array | None:
-        more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= MAX_STEPS
+        most = RIPPLE_STEPS if self._ripples else MAX_STEPS
+        more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= most
         if more_steps:
-            self.steps *= 2 if blame[TIME_STEPS] < 1e4 or 4 * self.steps > MAX_STEPS else 4
+            self.steps *= 2 if blame[TIME_STEPS] < 1e4 or 4 * self.steps > most else 4
         in_space = np.where(np.arange(len(blame)) == len(blame) + TIME_STEPS, 0.0, blame)
         refined = (
             super()._refine(solution, in_space)

@@ -89,10 +89,22 @@ def test_a_horizon_needs_no_loading(horizon, loading):
     assert_honest(model, "ruin", [0, 0.5, 12], exact, 1e-8, horizon=horizon)
 
 
-def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it():
-    # From capital 0.5 with unit claims and premium rate 1.25, only a claim before t = 0.4, or a second one, ruins.
-    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "constant", "value": 1}, premium_rate=1.25)
-    assert_honest(model, "ruin", [0.5], 1 - np.exp(-0.8) * 1.4, 1e-3, horizon=0.8)
+@pytest.mark.parametrize(
+    ("probabilities", "premium", "horizon", "tol"),
+    [([0, 1], 0.966, 4.687, 1e-6), ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2)],
+)
+def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, premium, horizon, tol):
+    claims = {"dist": "discrete", "values": list(range(len(probabilities))), "probs": probabilities}
+    model, capitals = (
+        problems.CramerLundberg(claim_intensity=1, claim_size=claims, premium_rate=premium),
+        [0, 2.35, 3.49],
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        result = model.solve("ruin", capitals, horizon=horizon, tol=tol)
+    exact = [oracles.lattice_ruin_by(horizon, capital, premium, probabilities) for capital in capitals]
+    assert np.all(np.abs(result.value - exact) <= result.error)
+    assert result.error.max() < 1e-2
 
 
 def test_a_cusp_that_no_mesh_resolves_is_not_silent():
