@@ -61,5 +61,5 @@ def find_ripples(structure: Flows, time: float) -> Ripples | None:
         return None
     # Only paths whose every jump is an atom keep a kink. Each state is taken at the chain's mean rates.
     chain, _ = structure.mixing
-    untouched, unjumped = np.exp(-time * chain @ (total - atomic)), np.exp(-time * chain @ total)
+    untouched, unjumped = (float(np.exp(-time * chain @ rates)) for rates in (total - atomic, total))
     return Ripples(structure, max(unjumped, untouched * heaviest / total.max()), heaviest * untouched, spacing)
