@@ -31,8 +31,10 @@ class Ripples:
         sizes = np.pad(np.abs(grid.by_panel(rates)).sum(-1).max(0), 1, mode="edge")
         jumps = np.minimum(self.share * np.maximum(sizes[1:-1], np.maximum(sizes[:-2], sizes[2:]) / 4), self.height)
         speeds = np.abs(self.structure.coefficient(1, grid.edges[1:])).max(0) + 1e-300
-        # A kink comes from upstream, and is as blurred as the wider of the two panels leaves it.
-        widest = np.minimum(np.arange(grid.panels) + (np.diff(grid.widths, append=0) > 0), grid.panels - 2)
+        # A kink comes from upstream, and is as blurred as the widest panel on its way leaves it.
+        stops = grid.edges.searchsorted(grid.edges[1:] + self.spacing).clip(max=grid.panels)
+        widest = np.array([start + grid.widths[start:stop].argmax() for start, stop in enumerate(stops)])
+        widest = widest.clip(max=grid.panels - 2)
         in_space = np.minimum(grid.widths[widest] / grid.modes, self.spacing) / speeds
         in_time = np.minimum(step / POLES, self.spacing / speeds)
         levels = np.vstack([jumps, np.zeros((grid.panels, grid.panels))])

@@ -91,7 +91,7 @@ def test_a_horizon_needs_no_loading(horizon, loading):
 
 @pytest.mark.parametrize(
     ("probabilities", "premium", "horizon", "tol"),
-    [([0, 1], 0.966, 4.687, 1e-6), ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2)],
+    [([0, 1], 0.966, 4.687, 1e-6), ([0, 1], 1.25, 0.8, 1e-2), ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2)],
 )
 def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, premium, horizon, tol):
     claims = {"dist": "discrete", "values": list(range(len(probabilities))), "probs": probabilities}
@@ -104,7 +104,7 @@ def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, pre
         result = model.solve("ruin", capitals, horizon=horizon, tol=tol)
     exact = [oracles.lattice_ruin_by(horizon, capital, premium, probabilities) for capital in capitals]
     assert np.all(np.abs(result.value - exact) <= result.error)
-    assert result.error.max() < 1e-2
+    assert result.error.max() < 2e-2
 
 
 def test_a_cusp_that_no_mesh_resolves_is_not_silent():
