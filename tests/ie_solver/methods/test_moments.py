@@ -14,23 +14,13 @@ from ie_solver.methods.moments import Moments
 from ie_solver.methods.moments.lengths import small_loading_scale
 from ie_solver.posing import Structure
 from ie_solver.solving import create_goal, solve_quietly
+from tests.laws import Minus
 
 ON_OFF = np.array([[-3, 3], [3, -3]])
 THREE_STATES = np.array([[-1, 0.3, 0.7], [0.5, -1, 0.5], [0.6, 0.4, -1]])
 ERLANG = stats.gamma(2, scale=0.5)
 WAVE = 0.01 + 1j
 POINTS = np.append(0, np.geomspace(1e-3, 1e3, 61))
-
-
-class Minus(ie.Law):
-    def __init__(self, claim):
-        self.claim = claim
-
-    def upper_tail(self, size):
-        return np.zeros_like(size)
-
-    def lower_tail(self, size):
-        return self.claim.sf(size)
 
 
 def constant(value):

@@ -15,23 +15,13 @@ from ie_solver.goal import Goal
 from ie_solver.laws import Atoms
 from ie_solver.methods.quadrature import Quadrature
 from ie_solver.solving import create_goal, solve_quietly
+from tests.laws import Minus
 from tests.manufactured import manufactured
 
 CAPITALS = np.append(np.linspace(0, 40, 201), [1e-6, 0.0123, 7.777])
 
 
-class Claim(ie.Law):
-    def __init__(self, size):
-        self.size = size
-
-    def upper_tail(self, size):
-        return np.zeros_like(size)
-
-    def lower_tail(self, size):
-        return self.size.sf(size)
-
-
-EXPONENTIAL = Jump(Claim(stats.expon()))
+EXPONENTIAL = Jump(Minus(stats.expon()))
 
 
 def ruin(generator):
@@ -180,7 +170,7 @@ def test_a_convolution_keeps_its_order_on_a_grid_too_large_for_a_matrix():
 
 @pytest.mark.parametrize(("unit", "loading"), [(1, 0.1), (1e-6, 0.1), (1e7, 0.1), (1, 1e-3)])
 def test_classical_ruin_in_any_unit(unit, loading):
-    equation = ruin((1 + loading) * unit * Derivative() + Jump(Claim(stats.expon(scale=unit))))
+    equation = ruin((1 + loading) * unit * Derivative() + Jump(Minus(stats.expon(scale=unit))))
     rate = loading / (1 + loading) / unit
     check(equation, lambda x: exp(-rate * x) / (1 + loading), at=CAPITALS * unit * 0.2 / loading)
 
@@ -248,7 +238,7 @@ def test_the_estimate_covers_atoms_between_the_nodes(most):
 
 @pytest.mark.parametrize("size", [stats.lomax(1.5), stats.lognorm(1.2), stats.gamma(2.5)])
 def test_the_cut_after_the_last_capital_is_exact_for_any_tail(size):
-    equation = ruin(1.1 * size.mean() * Derivative() + Jump(Claim(size)))
+    equation = ruin(1.1 * size.mean() * Derivative() + Jump(Minus(size)))
     near, far = (ie.solve(equation, method="quadrature", at=[0, 5, last]) for last in (5, 60))
     assert near(0) == pytest.approx(1 / 1.1, rel=1e-12)
     assert abs(near(5) - far(5)) <= near.error(5) + far.error(5)
