@@ -30,7 +30,10 @@ Words = Annotated[
         "such as --horizon 1. `ie-solver models NAME` lists them.",
     ),
 ]
-QuantityName = Annotated[str, typer.Option("--quantity", metavar="NAME", help="What to compute.")]
+QuantityName = Annotated[
+    str | None,
+    typer.Option("--quantity", metavar="NAME", help="What to compute; by default ruin, or a fund's density."),
+]
 At = Annotated[str | None, typer.Option(metavar="POINTS", help="A list 0,10,100 or a range start:stop:count.")]
 Tol = Annotated[float, typer.Option(help="The relative tolerance.")]
 Atol = Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-15 for most probabilities.")]

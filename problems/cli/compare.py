@@ -8,7 +8,7 @@ from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, 
 
 def compare(
     words: Words,
-    quantity: QuantityName = "ruin",
+    quantity: QuantityName = None,
     at: At = None,
     vary: Annotated[
         str | None,

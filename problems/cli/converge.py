@@ -8,7 +8,7 @@ from problems.cli.arguments import At, Format, FormatName, Plot, QuantityName, W
 
 def converge(
     words: Words,
-    quantity: QuantityName = "ruin",
+    quantity: QuantityName = None,
     at: At = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="galerkin, collocation, quadrature, moments or all.")

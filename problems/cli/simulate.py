@@ -8,7 +8,7 @@ from problems.cli.arguments import NOT_CONVERGED, At, Format, FormatName, Plot, 
 
 def simulate(
     words: Words,
-    quantity: QuantityName = "ruin",
+    quantity: QuantityName = None,
     at: At = None,
     paths: Annotated[float, typer.Option(metavar="COUNT", help="Paths from each start, such as 1e6.")] = 100_000,
     seed: Annotated[

@@ -8,7 +8,7 @@ from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, 
 
 def solve(
     words: Words,
-    quantity: QuantityName = "ruin",
+    quantity: QuantityName = None,
     at: At = None,
     tol: Tol = 1e-8,
     atol: Atol = None,

@@ -32,7 +32,7 @@ class Model(Keys):
 
     def solve(
         self,
-        quantity: str = "ruin",
+        quantity: str | None = None,
         at: Any = None,
         *,
         tol: float = 1e-8,
@@ -49,7 +49,7 @@ class Model(Keys):
 
     def approximate(
         self,
-        quantity: str = "ruin",
+        quantity: str | None = None,
         at: Any = None,
         *,
         approximation: str | None = None,
@@ -59,13 +59,13 @@ class Model(Keys):
     ) -> Result:
         """A named approximation, bound or closed form. Its error is that of evaluating the formula."""
         chosen = self.quantity(quantity)
-        formula = find_formula(self, quantity, approximation)
+        formula = find_formula(self, chosen.name, approximation)
         result = self.ask(formula.restricted(chosen), formula.answer, at, options, tol=tol, atol=atol)
         return replace(result, options=result.options | {"approximation": approximation})
 
     def compare(
         self,
-        quantity: str = "ruin",
+        quantity: str | None = None,
         at: Any = None,
         *,
         vary: Any = None,
@@ -77,11 +77,12 @@ class Model(Keys):
         """The solution beside every approximation that applies. `vary={key: values}` shows their orders."""
         from problems.studies.comparison import compare
 
-        return compare(self, quantity, at, vary, {"tol": tol, "atol": atol, "method": method}, options)
+        accuracy = {"tol": tol, "atol": atol, "method": method}
+        return compare(self, self.quantity(quantity).name, at, vary, accuracy, options)
 
     def convergence(
         self,
-        quantity: str = "ruin",
+        quantity: str | None = None,
         at: Any = None,
         *,
         method: Any = None,
@@ -94,10 +95,13 @@ class Model(Keys):
         """
         from problems.studies.convergence import convergence
 
-        return convergence(self, quantity, at, method, tol, options)
+        return convergence(self, self.quantity(quantity).name, at, method, tol, options)
 
     @classmethod
-    def quantity(cls, name: str) -> Quantity:
+    def quantity(cls, name: str | None) -> Quantity:
+        """By its name; None stands for the model's first."""
+        if name is None:
+            return cls.quantities[0]
         known = {quantity.name: quantity for quantity in cls.quantities}
         if not isinstance(name, str) or name not in known:
             raise BadKey("quantity", f"{cls.name or cls.__name__} has no {name!r:.40}. {suggestion(name, known)}")

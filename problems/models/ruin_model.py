@@ -47,7 +47,7 @@ class RuinModel(Model):
 
     def simulate(
         self,
-        quantity: str = "ruin",
+        quantity: str | None = None,
         at: Any = None,
         *,
         paths: float = 100_000,
