@@ -74,10 +74,10 @@ class Scheme(ABC):
     def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
         if term.kind == "derivative":
             is_exact = term.order == 0 and not term.factors and len(weight) == 1
-            return [Part(weight, self._derivative(term, grid), term.order > 0, 0.0 if is_exact else EPSILON)]
+            return [Part(weight, self.derivative(term, grid), term.order > 0, 0.0 if is_exact else EPSILON)]
         if term.law is not None:
             return [
-                Part(weight, self._jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision)
+                Part(weight, self.jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision)
                 for upward, tail in ((False, term.law.lower), (True, term.law.upper))
                 if tail and (precision := TABLE_PRECISION + tail.uncertainty)
             ]
@@ -86,7 +86,7 @@ class Scheme(ABC):
         matrix, defect = sampled.integrate(term, grid, *self.rule(grid))
         return [Part(weight, matrix, False, EPSILON, defect)]
 
-    def _derivative(self, term: Term, grid: Grid) -> Array:
+    def derivative(self, term: Term, grid: Grid) -> Array:
         if term.order == 2 and self._diffuses:
             return self._diffusion(self.multiplication(term, grid.fine)[:, : grid.modes], grid)
         blocks = self.multiplication(term, grid)
@@ -107,7 +107,7 @@ class Scheme(ABC):
         matrix[rows[1:], columns[:-1]] = -coefficient[1:] @ load @ slopes[:-1].sum(axis=1, keepdims=True)
         return matrix
 
-    def _jump(self, term: Term, tail: Integrals, grid: Grid, upward: bool) -> Array:
+    def jump(self, term: Term, tail: Integrals, grid: Grid, upward: bool) -> Array:
         """The tail form: E u(x + Y) − u(x) = ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x."""
         matrix = _as_matrix(self.convolution(term, tail, grid, upward), grid)
         # A continuous u has no jumps but at the ends; leaving out what rounding makes of them is more accurate.

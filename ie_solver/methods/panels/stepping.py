@@ -19,7 +19,7 @@ POLES = 8  # Order 15. More poles would cancel more digits.
 
 
 @cache
-def _pade() -> tuple[Array, Array]:
+def pade() -> tuple[Array, Array]:
     """Poles z in the upper half-plane and weights c with exp(x) ≈ Re Σ c·z/(z − x)."""
     total = 2 * POLES - 1
     top = np.array([math.comb(POLES - 1, k) / np.longdouble(math.perm(total, k)) for k in range(POLES)])
@@ -45,7 +45,7 @@ class Stepper:
 
     def __init__(self, system: System, groups: list[Group], mass: Array, time: float, steps: int) -> None:
         self.system, self._mass, self.steps, self._step = system, mass, steps, time / steps
-        poles, self.weights = _pade()
+        poles, self.weights = pade()
         self.shifts = poles / self._step
         self.factors = [Factors(system, [self._shifted(group, shift) for group in groups]) for shift in self.shifts]
 
