@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -96,6 +97,17 @@ class Model(Keys):
         from problems.studies.convergence import convergence
 
         return convergence(self, self.quantity(quantity).name, at, method, tol, options)
+
+    def report(self, path: str | Path, **settings: Any) -> Any:
+        """Write one self-contained HTML page on the model."""
+        from problems.display.report import write_report
+
+        return write_report(self, path, **settings)
+
+    def _repr_html_(self) -> str:
+        from problems.display.notebook import model_html
+
+        return model_html(self)
 
     @classmethod
     def quantity(cls, name: str | None) -> Quantity:
