@@ -1,4 +1,4 @@
-"""The outcome of a convergence study, as a table, CSV and a plot."""
+"""The outcome of a convergence study, as a table, CSV, a frame and a plot."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ie_solver.errors import EquationError
-from ie_solver.text import aligned, csv_text
+from ie_solver.text import aligned, csv_text, frame, html_table
 
 
 class Level(NamedTuple):
@@ -65,7 +65,8 @@ class ConvergenceStudy:
             notes.append(f"True errors are measured against a finer solution, good to {self.reference_error:.1e}.")
         return notes
 
-    def table(self) -> str:
+    def cells(self) -> tuple[list[str], list[list[str]], list[str]]:
+        """The table's header and rows, and a line on each method's order."""
         rows = [
             [method, str(unknowns), f"{1e3 * seconds:.1f}", f"{estimated:.1e}", f"{true:.1e}", _order(order)]
             for method, unknowns, seconds, estimated, true, order in self.levels
@@ -74,7 +75,10 @@ class ConvergenceStudy:
             f"{method}: observed order {_order(self[method].observed_order)}, stated {_order(stated)}"
             for method, stated in self.stated_orders.items()
         ]
-        header = ["method", "unknowns", "ms", "estimated error", "true error", "order"]
+        return ["method", "unknowns", "ms", "estimated error", "true error", "order"], rows, orders
+
+    def table(self) -> str:
+        header, rows, orders = self.cells()
         return "\n".join([aligned(header, rows), "", *orders])
 
     def to_csv(self) -> str:
@@ -82,6 +86,10 @@ class ConvergenceStudy:
             Level._fields,
             ([*level[:-1], "" if math.isnan(level.order) else level.order] for level in self.levels),
         )
+
+    def to_frame(self) -> Any:
+        """The levels as a pandas DataFrame."""
+        return frame(Level._fields, self.levels)
 
     def plot(self, path: str | Path | None = None) -> Any:
         """A matplotlib figure of the errors against unknowns and against time, also saved if a path is given."""
@@ -106,6 +114,10 @@ class ConvergenceStudy:
 
     def __repr__(self) -> str:
         return "\n".join([self.table(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        header, rows, orders = self.cells()
+        return html_table("Convergence", header, rows, [*orders, *self.notes])
 
 
 def _order(order: float | None) -> str:

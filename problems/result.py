@@ -54,6 +54,17 @@ class Result:
 
         return plot_result(self, path)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the columns of the CSV output."""
+        from problems.display.notebook import result_frame
+
+        return result_frame(self)
+
+    def _repr_html_(self) -> str:
+        from problems.display.notebook import result_html
+
+        return result_html(self)
+
     def __repr__(self) -> str:
         from problems.display.simulation import simulation_table
         from problems.display.tables import result_table

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,17 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def result_csv(result: Result) -> str:
+def result_rows(result: Result) -> tuple[list[str], Iterable[tuple[float, ...]]]:
+    """The header, and a row for each point."""
     columns = {"at": result.at} if len(result.at) else {}
     columns |= {"value": result.value, "error": result.error}
     if result.by_state is not None:
         columns |= {f"state_{state}": values for state, values in enumerate(result.by_state, 1)}
-    return csv_text(list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
+    return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
+
+
+def result_csv(result: Result) -> str:
+    return csv_text(*result_rows(result))
 
 
 def result_json(result: Result) -> str:

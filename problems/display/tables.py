@@ -37,15 +37,21 @@ def rounded_up(error: float) -> str:
     return text if float(text) >= error else f"{float(text) + 10.0 ** (int(text.partition('e')[2]) - 1):.1e}"
 
 
-def result_table(result: Result) -> str:
+def result_cells(result: Result) -> tuple[list[str], list[tuple[str, ...]], list[str]]:
+    """The header, the rows, and a line on any states that are left out."""
     columns = {result.at_name or "at": [f"{point:.12g}" for point in result.at]} if len(result.at) else {}
     columns[result.quantity] = [justified(*pair, result.tol) for pair in zip(result.value, result.error, strict=True)]
     columns[result.error_name] = [rounded_up(error) for error in result.error]
-    lines = [result.title]
+    lines = []
     if result.by_state is not None and result.state_errors is not None:
         states = list(zip(result.by_state, result.state_errors, strict=True))
         for state, (values, errors) in enumerate(states[:MAX_STATE_COLUMNS], 1):
             columns[f"state {state}"] = [justified(*pair, result.tol) for pair in zip(values, errors, strict=True)]
         if len(states) > MAX_STATE_COLUMNS:
             lines.append(f"The first {MAX_STATE_COLUMNS} of {len(states)} states; CSV and JSON have them all.")
-    return "\n".join([*lines, aligned(list(columns), list(zip(*columns.values(), strict=True)))])
+    return list(columns), list(zip(*columns.values(), strict=True)), lines
+
+
+def result_table(result: Result) -> str:
+    header, rows, lines = result_cells(result)
+    return "\n".join([result.title, *lines, aligned(header, rows)])

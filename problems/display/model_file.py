@@ -1,0 +1,63 @@
+"""From a model back to the keys, and the text, of its file."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from problems.distributions import NAMED
+from problems.distributions.foreign import Foreign
+from problems.keys import Keys
+
+LAW_NAMES = {law: name for name, law in NAMED.items()}
+
+
+def plain(value: Any) -> Any:
+    """A model's or a law's keys as numbers, text, lists and tables. What no file can state stays as it is."""
+    if isinstance(value, Keys):
+        kind = {"dist": LAW_NAMES[type(value)]} if type(value) in LAW_NAMES else {}
+        return kind | {key: plain(entry) for key, entry in value.given_keys().items() if entry is not None}
+    if isinstance(value, tuple | list):
+        return [plain(entry) for entry in value]
+    if isinstance(value, Foreign):
+        return _scipy_keys(value.source) or value
+    return value
+
+
+def _scipy_keys(source: Any) -> dict[str, Any]:
+    """Empty unless a model file would find the same family under its name."""
+    from scipy import stats  # Slow to import.
+
+    family = getattr(source, "dist", None)
+    name = getattr(family, "name", "")
+    if family is None or name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
+        return {}
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    parameters = dict(zip(names, source.args, strict=False)) | source.kwds
+    return {"dist": name} | {key: float(number) for key, number in parameters.items()}
+
+
+def is_stated(keys: Any) -> bool:
+    """Whether a file can hold these plain keys: no function, array of observations or Python law is among them."""
+    if isinstance(keys, Mapping | list):
+        return all(map(is_stated, keys.values() if isinstance(keys, Mapping) else keys))
+    return isinstance(keys, int | float | str | Path)
+
+
+def toml_value(value: Any) -> str:
+    """A plain value with every digit. What no file can state is named between angle brackets."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {toml_value(entry)}' for key, entry in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, str | Path | bool):
+        text = json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)
+        return text.replace("\x7f", "\\u007f")  # The one character that JSON allows and TOML does not.
+    if isinstance(value, int | float):
+        return str(value).removesuffix(".0")
+    return f"<{getattr(value, '__name__', None) or repr(value)[:200]}>"
+
+
+def model_text(name: str, keys: Mapping[str, Any]) -> str:
+    """The TOML file of a model's plain keys."""
+    return "".join(f"{key} = {toml_value(value)}\n" for key, value in {"model": name, **keys}.items())
