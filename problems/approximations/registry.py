@@ -10,14 +10,7 @@ import numpy as np
 from ie_solver.arrays import Array
 from problems.errors import BadKey, InputError, suggestion
 from problems.quantities.exponents import Estimate, Unmet
-from problems.quantities.quantity import (
-    INVERSION_FLOOR,
-    PROBABILITY_FLOOR,
-    Answer,
-    Options,
-    Quantity,
-    Request,
-)
+from problems.quantities.quantity import INVERSION_FLOOR, Answer, Options, Quantity, Request
 
 Evaluate = Callable[..., Estimate]
 
@@ -27,6 +20,8 @@ class Formula:
     """`evaluate(model, at, **options)` gives values and errors, [at] or [row, at], or raises Unmet.
 
     It models only the options in `takes`, and only the points that `holds` marks and `where` describes.
+    One row is repeated for each state of the model's `start`, if it has one, unless the formula has its `own_rows`.
+    An infinite value is exact if its error is 0.
     """
 
     name: str
@@ -36,6 +31,7 @@ class Formula:
     takes: tuple[str, ...] = ()
     where: str = ""
     holds: Callable[[Array], Array] = np.isfinite
+    own_rows: bool = False
 
     def restricted(self, quantity: Quantity) -> Quantity:
         """The quantity, with only those default points at which the formula holds."""
@@ -56,8 +52,10 @@ class Formula:
             names = [other.name for other in others if other._applies(model, request.at[:1], options)]
             advice = f"Try {', '.join(names)}." if names else "Solve the model instead."
             raise InputError(f"{self.name} needs {unmet.need}. {advice}") from unmet
-        shape = (len(model.start.rows), max(1, len(request.at)))
-        errors = np.where(np.isfinite(values) & ~np.isnan(errors), errors, math.inf)
+        repeats = hasattr(model, "start") and not self.own_rows
+        shape = (len(model.start.rows if repeats else np.atleast_2d(values)), max(1, len(request.at)))
+        known = (np.isfinite(values) & ~np.isnan(errors)) | (np.isinf(values) & np.equal(errors, 0))
+        errors = np.where(known, errors, math.inf)
         values, errors = (np.broadcast_to(part, shape) + 0.0 for part in (values, errors))
         return Answer(values, errors, request.floor(self._floor(model, options)), method=self.name)
 
@@ -83,7 +81,9 @@ class Formula:
             return INVERSION_FLOOR / min(model.dynamics.duration, horizon)
         if self.quantity in ("ruin-time-mean", "ruin-time-variance"):
             return 0.0
-        return INVERSION_FLOOR if horizon < math.inf else PROBABILITY_FLOOR
+        if self.quantity == "ruin" and horizon < math.inf:
+            return INVERSION_FLOOR
+        return model.quantity(self.quantity).floor(model, options)
 
 
 _FORMULAS: dict[str, list[Formula]] = {}

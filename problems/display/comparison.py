@@ -11,6 +11,7 @@ from ie_solver.arrays import Array
 from problems.display.formats import csv_text, json_text
 from problems.display.plots import MARKED_POINTS, choose_scales, draw_result, new_figure, saved
 from problems.display.tables import aligned, justified, rounded_up
+from problems.errors import BadKey
 from problems.studies.comparison import RESOLVED, Comparison, Shown, Variation
 
 SHOWN_DIGITS = 1e-6
@@ -43,8 +44,19 @@ def _gap(gap: float, doubt: float, sign: str = "") -> str:
     return f"{gap:{sign}.{3 if abs(gap) >= 1000 * doubt else 1}g}"
 
 
+def _number_table(study: Comparison) -> str:
+    """A quantity without points has a row for each approximation."""
+    solution = study.solution
+    rows = [["solution", *_values(solution.value, solution.error), "-"]]
+    for name, result in study.approximations.items():
+        rows.append([name, *_values(result.value, result.error), _gap(*np.array(study.gaps(name))[:, 0, 0], sign="+")])
+    return f"{solution.title}\n{aligned(['', solution.quantity, 'relative error'], rows)}"
+
+
 def _point_tables(study: Comparison) -> list[str]:
     solution, names = study.solution, list(study.approximations)
+    if not len(solution.at):
+        return [_number_table(study)]
     label, points = solution.at_name or "at", [f"{point:.12g}" for point in solution.at]
     columns = [(label, points), ("solution", _values(solution.value, solution.error))]
     columns += [(name, _values(*(part[0] for part in study.values(name)))) for name in names]
@@ -58,16 +70,19 @@ def _point_tables(study: Comparison) -> list[str]:
 
 def _variation_tables(study: Variation) -> list[str]:
     first, keys = study.comparisons[0].solution, [f"{value:g}" for value in study.values]
-    ranges = [f"{each.solution.at.min():.4g} to {each.solution.at.max():.4g}" for each in study.comparisons]
     errors = [(name, [_gap(*pair) for pair in found.T]) for name, found in study.largest().items()]
     orders = [
         (name, ["-" if math.isnan(order) else f"{order:.2f}" for order in found[1:]])
         for name, found in study.orders.items()
     ]
     steps = [f"{before} to {after}" for before, after in pairwise(keys)]
-    over = f"the {first.at_name}s" + ("" if first.by_state is None else " and states")
-    title = f"{first.title}\nLargest relative error over {over}"
-    blocks = [_block(title, [(study.key, keys), (first.at_name or "at", ranges), *errors])]
+    columns, over = [(study.key, keys)], ["the states"] * (first.by_state is not None)
+    if len(first.at):
+        points = (each.solution.at for each in study.comparisons)
+        columns.append((first.at_name or "at", [f"{at.min():.4g} to {at.max():.4g}" for at in points]))
+        over.insert(0, f"the {first.at_name}s")
+    heading = f"Largest relative error over {' and '.join(over)}" if over else "Relative error"
+    blocks = [_block(f"{first.title}\n{heading}", columns + errors)]
     if steps and orders:
         blocks.append(_block(f"Observed order: the error goes as {study.key}^order", [(study.key, steps), *orders]))
     return blocks
@@ -79,7 +94,8 @@ def csv(study: Comparison | Variation) -> str:
         for name, errors in study.errors.items():
             columns |= {f"{name}_relative_error": errors, f"{name}_order": orders[name]}
     else:
-        columns = {"at": study.solution.at, "value": study.solution.value, "error": study.solution.error}
+        columns = {"at": study.solution.at} if len(study.solution.at) else {}
+        columns |= {"value": study.solution.value, "error": study.solution.error}
         for name, errors in study.relative_errors.items():
             columns |= {name: study.values(name)[0][0], f"{name}_relative_error": errors}
     rows = np.array(list(columns.values())).T.tolist()
@@ -140,8 +156,10 @@ def _say_if_empty(axes: Any, names: Any) -> None:
 
 
 def _plot_points(study: Comparison) -> Any:
-    figure, (curves, errors) = new_figure(2)
     solution = study.solution
+    if not len(solution.at):
+        raise BadKey("plot", f"{solution.quantity} is one number, so there is no curve to draw. Vary a key to get one.")
+    figure, (curves, errors) = new_figure(2)
     draw_result(
         curves,
         solution,
@@ -152,14 +170,14 @@ def _plot_points(study: Comparison) -> Any:
         marker=None if len(solution.at) > 1 else "o",
     )
     known = solution.value[np.isfinite(solution.value) & (solution.error <= np.abs(solution.value))]
-    choose_scales(curves, solution.at, known)
+    choose_scales(curves, solution.at, known if np.all(known >= 0) else np.empty(0))
     for index, (name, result) in enumerate(study.approximations.items()):
         draw_result(curves, result, name, zorder=3, **_style(index, len(result.at)))
         gaps, doubts = (part[0] for part in study.gaps(name))
         _draw_errors(errors, solution.at, gaps, doubts, **_style(index, len(result.at)))
     if curves.get_yscale() == "log":  # An approximation that is far too small must not flatten the rest.
         curves.set_ylim(bottom=max(curves.get_ylim()[0], known[known > 0].min() / 100))
-        curves.set_ylim(top=2 * max(np.nanmax(line.get_ydata(), initial=0) for line in curves.lines))
+        curves.set_ylim(top=2 * curves.dataLim.ymax)
     choose_scales(errors, solution.at, np.empty(0))
     errors.set_xlim(curves.get_xlim())
     _say_if_empty(errors, study.approximations)

@@ -99,6 +99,7 @@ class Quantity:
     """`compute(model, request, options)` gives the answer. `points` is None for a quantity without `at`.
 
     `pose(model, options)` gives the equation, for a quantity that is the solution of one.
+    `floor(model, options)` is the absolute error that counts as converged for a formula, unless `atol` is given.
     """
 
     name: str
@@ -107,3 +108,4 @@ class Quantity:
     points: Points | None = None
     options: type[Options] = Options
     pose: Callable[[Any, Any], Posed] | None = None
+    floor: Callable[[Any, Any], float] = lambda model, options: PROBABILITY_FLOOR

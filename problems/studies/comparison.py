@@ -11,6 +11,7 @@ from ie_solver.arrays import Array, as_numbers
 from problems.approximations import formulas
 from problems.errors import BadKey, InputError, as_input_error, suggestion
 from problems.models import Model, StochasticPremiums
+from problems.models.ruin_model import RuinModel
 from problems.quantities.exponents import Unmet
 from problems.quantities.ruin import CAPITALS
 from problems.result import Result
@@ -19,6 +20,7 @@ MAX_VALUES = 100
 FALL = 0.01  # A varied model is compared over the capitals in which its ruin probability falls to this share.
 RANGE_POINTS = 21
 RESOLVED = 10.0  # A gap counts where it is so many times the errors of its two sides.
+RIVALS = (("loading", "premium_rate"), ("policy_intensity", "link"))  # A model takes one key of each pair.
 
 
 class Shown:
@@ -63,7 +65,8 @@ class Comparison(Shown):
         result = self.approximations[name]
         values, errors = np.full((2, *_rows(self.solution)[0].shape), np.nan)
         held = np.isin(self.solution.at, result.at) if len(result.at) else slice(None)
-        values[:, held], errors[:, held] = _rows(result)
+        rows = min(len(values), len(_rows(result)[0]))  # Rows that are joint with the state must not be repeated.
+        values[:rows, held], errors[:rows, held] = (part[:rows] for part in _rows(result))
         return values, errors
 
     def gaps(self, name: str) -> tuple[Array, Array]:
@@ -179,7 +182,7 @@ def _compare(model: Model, quantity: str, at: Any, accuracy: dict[str, Any], opt
     approximations, refused = {}, {}
     for formula in formulas(model, quantity):
         held = formula.holds(solution.at)
-        points = solution.at[held] if held.any() else solution.at
+        points = (solution.at[held] if held.any() else solution.at) if len(solution.at) else None
         try:
             approximations[formula.name] = model.approximate(quantity, points, approximation=formula.name, **options)
         except InputError as error:
@@ -212,13 +215,22 @@ def _varied(model: Model, key: str, value: float) -> Model:
         raise BadKey("vary", f"{model.name} has no key {key!r:.40}. {suggestion(key, keys)}")
     if isinstance(given := model.given_keys().get(key), tuple) and len(given) > 1:
         raise BadKey("vary", f"{key} is a list in this model, and only a single number can be varied.")
-    rival = {"loading": "premium_rate", "premium_rate": "loading"}.get(key)
-    return model.replace(**{key: value}, **({rival: None} if rival else {}))
+    return model.replace(**_displaced(model, key) | {key: value})
+
+
+def _displaced(model: Any, key: str) -> dict[str, Any]:
+    """The changes that let a key be given, where the model may state the same thing by other keys."""
+    levels = getattr(model, "level_keys", ())
+    if key in levels:
+        return {"loading": None} | dict(zip(levels, model.payout_levels, strict=True))
+    if key == "loading" and levels:
+        return dict.fromkeys(levels)
+    return {rival: None for pair in RIVALS if key in pair for rival in pair}
 
 
 def _own_range(model: Model, quantity: str, options: dict[str, Any]) -> Array | None:
     """Capitals over which the probability falls by a fixed factor. Round ones would blur the orders."""
-    if model.quantity(quantity).points is not CAPITALS:
+    if not isinstance(model, RuinModel) or model.quantity(quantity).points is not CAPITALS:
         return None
     if quantity not in ("ruin", "ruin-time-transform"):
         quantity, options = "ruin", {}
