@@ -70,6 +70,16 @@ def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[st
 
 
 def _option_value(text: str) -> Any:
+    """A number, a word, or a list of them: separated by commas, perhaps in brackets, and perhaps empty."""
+    inner = text.strip().removeprefix("[").removesuffix("]").strip()
+    if not inner:
+        return []
+    if "," in inner or inner != text.strip():
+        return [_entry(part) for part in inner.removesuffix(",").split(",")]
+    return _entry(text)
+
+
+def _entry(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

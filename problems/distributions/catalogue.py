@@ -1,16 +1,19 @@
 """From what a user writes to a distribution."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Number
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from ie_solver import Law
-from problems.distributions import composite, continuous, discrete, phase_type
+from problems.distributions import composite, continuous, discrete, phase_type, signed
 from problems.distributions.base import Distribution, require_non_negative
 from problems.distributions.foreign import Foreign, from_family, scipy_families
 from problems.errors import BadKey, InputError, suggestion
+from problems.keys import List
 
 MAX_DEPTH = 20
 MAX_PARTS = 1000
@@ -23,6 +26,7 @@ NAMED: dict[str, Any] = {
     "lomax": continuous.Lomax,
     "pareto1": continuous.Pareto1,
     "uniform": continuous.Uniform,
+    "normal": signed.Normal,
     "constant": discrete.Constant,
     "discrete": discrete.Discrete,
     "mixture": composite.Mixture,
@@ -65,13 +69,13 @@ def nested_laws(keys: Mapping[Any, Any]) -> list[Any]:
     raise InputError(f"mixtures and layers are nested too deeply; the limit is {MAX_DEPTH} levels.")
 
 
-def _from_keys(keys: Mapping[Any, Any]) -> Distribution:
+def _from_keys(keys: Mapping[Any, Any], named: Mapping[str, Any] = NAMED) -> Distribution:
     name, parameters = keys.get("dist"), {key: value for key, value in keys.items() if key != "dist"}
     if not isinstance(name, str):
         cause = "missing" if name is None else f"must be text, not {name!r:.40}"
         raise BadKey("dist", f"{cause}. It names the distribution: {', '.join(NAMED)}, or any in scipy.stats.")
-    if name in NAMED:
-        return NAMED[name].from_keys(parameters)
+    if name in named:
+        return named[name].from_keys(parameters)
     if name == "pareto":
         raise BadKey(
             "dist",
@@ -92,3 +96,37 @@ def _size(value: Any) -> Distribution:
 
 
 Size = Annotated[Distribution, BeforeValidator(_size)]
+
+
+def _signed(value: Any) -> Distribution:
+    law = None
+    if isinstance(value, Mapping):
+        nested_laws(value)
+        law = _from_keys(value, NAMED | SIGNED)
+    elif hasattr(value, "__len__"):
+        with suppress(TypeError, ValueError):  # Whatever is wrong with it is named below.
+            if np.isrealobj(value) and np.min(value) < 0:
+                law = signed.SignedObservations(value)
+    law = law or as_distribution(value)
+    _ = law.upper, law.lower
+    return law
+
+
+Signed = Annotated[Distribution, BeforeValidator(_signed)]
+
+
+class SignedMixture(composite.Mixture):
+    components: List[Signed]
+
+
+class SignedLayer(composite.Layer):
+    of: Signed
+
+
+SIGNED: dict[str, Any] = {
+    "uniform": signed.SignedUniform,
+    "constant": signed.SignedConstant,
+    "discrete": signed.SignedDiscrete,
+    "mixture": SignedMixture,
+    "layer": SignedLayer,
+}

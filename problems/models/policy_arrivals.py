@@ -1,0 +1,86 @@
+"""A portfolio in which policies are signed, and end in claims, at random times."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from problems.distributions import Distribution
+from problems.distributions.catalogue import Signed
+from problems.errors import BadKey
+from problems.keys import Positive
+from problems.models.base import Model
+from problems.quantities.policies.catalogue import POLICY_QUANTITIES
+from problems.quantities.policies.portfolio import Several
+from problems.quantities.process import Start
+from problems.quantities.quantity import Quantity
+
+MAX_RATES = 1000
+
+
+class PolicyArrivals(Model):
+    """Each policy pays a premium from its signing until its claim. Sayenko and Yamnenko (2013), equation 2.
+
+    The times are the jump times of the two counts (epochs), unless their own laws are given (marks).
+    """
+
+    name: ClassVar[str] = "policy-arrivals"
+    quantities: ClassVar[tuple[Quantity, ...]] = POLICY_QUANTITIES
+
+    claim_intensity: Positive
+    policy_intensity: Positive | None = None
+    link: Positive | None = None
+    premium_rate: Annotated[Several[Positive], Field(min_length=1)]
+    claim_size: Signed
+    signing_time: Signed | None = None
+    claim_time: Signed | None = None
+
+    @model_validator(mode="after")
+    def _is_one_reading(self) -> Self:
+        self.require_one_of("policy_intensity", "link")
+        if (self.signing_time is None) != (self.claim_time is None):
+            key = "signing_time" if self.signing_time is None else "claim_time"
+            raise BadKey(key, "missing. Give both signing_time and claim_time, or neither.")
+        if len(self.premium_rate) > MAX_RATES:
+            raise BadKey("premium_rate", f"has {len(self.premium_rate):,} rates; the limit is {MAX_RATES:,}.")
+        if len(self.rates) > 1 and not self.marks:
+            raise BadKey("premium_rate", "a list of rates needs signing_time and claim_time. Give one rate.")
+        return self
+
+    @property
+    def signing_intensity(self) -> float:
+        """β, however it was given."""
+        return self.policy_intensity or self.claim_intensity / (self.link or 1)
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        """The premium rates of successive policies, which repeat."""
+        return self.premium_rate if len(set(self.premium_rate)) > 1 else self.premium_rate[:1]
+
+    @property
+    def marks(self) -> tuple[Distribution, Distribution] | None:
+        """The laws of the times of signing and of claiming; None for epochs."""
+        return (self.signing_time, self.claim_time) if self.signing_time and self.claim_time else None
+
+    @property
+    def start(self) -> Start:
+        return Start(np.ones(1))
+
+    def simulate(
+        self,
+        quantity: str | None = None,
+        at: Any = None,
+        *,
+        paths: float = 100_000,
+        seed: int | None = None,
+        threads: int | None = None,
+        by_state: bool = True,
+        **options: Any,
+    ) -> Any:
+        """The quantity by Monte Carlo. Its error is one standard error."""
+        from problems.display.progress import progress
+        from problems.simulation import Settings
+        from problems.simulation.policies import simulate_policies
+
+        settings = Settings.checked(paths, seed, threads, by_state)
+        return simulate_policies(self, self.quantity(quantity), at, options, settings, progress)
