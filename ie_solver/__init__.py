@@ -18,6 +18,8 @@ from ie_solver.operators import (
 )
 from ie_solver.solution import Solution
 from ie_solver.solving import solve
+from ie_solver.stationary import Stationary
+from ie_solver.stationary.regimes import Regime, Stepwise
 from ie_solver.study import ConvergenceStudy
 
 __all__ = [
@@ -34,7 +36,10 @@ __all__ = [
     "Law",
     "Multiply",
     "Operator",
+    "Regime",
     "Solution",
+    "Stationary",
+    "Stepwise",
     "Volterra",
     "convergence_study",
     "kron",

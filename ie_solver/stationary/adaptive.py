@@ -1,0 +1,136 @@
+"""Measure, refine what causes the error, and repeat."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from ie_solver.errors import EquationError
+from ie_solver.methods.galerkin import Projection
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.kernels import Kernels
+from ie_solver.stationary.law import LEFT_CUT, ROUNDING, TIME_STEPS, MeshLaw
+from ie_solver.stationary.measures import Found
+from ie_solver.stationary.meshing import Meshing
+from ie_solver.stationary.regimes import Regimes, on_line
+from ie_solver.stationary.system import System
+from ie_solver.tables.integrals import MAX_DEGREE
+
+MAX_ROUNDS, PATIENCE = 40, 3
+COSTLY = 1200  # Rounds without progress count against the patience only from so many unknowns on.
+SHARE_OF_UNKNOWNS, MAX_UNKNOWNS = 1500, 9000  # The budget is one share, and one more for each component.
+FIRST_STEPS, MAX_STEPS = 4, 256
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with an error that covers the true one. `obstacle` says why a tolerance was missed."""
+
+    value: Array
+    error: Array
+    converged: bool
+    obstacle: str
+    unknowns: int
+
+
+class Run:
+    """One question to one process. `steps` is the number of steps in time, for a question that needs them."""
+
+    def __init__(self, process: Regimes, tol: float, atol: float, levels: Array, targets: Array) -> None:
+        self.process, self.tol, self.atol, self.steps = process, tol, atol, FIRST_STEPS
+        self.meshing = Meshing(process, levels, targets)
+        self.modes = 1 + min(MAX_DEGREE, max(9, round(-math.log10(tol)) + 5))
+        self.budget = min(SHARE_OF_UNKNOWNS * (1 + process.count), MAX_UNKNOWNS)
+        self._scheme = Projection(on_line(process.sum), self.meshing.survey, Kernels())
+        self._heaviest = (0, self.meshing.anchors[0])
+
+    def law_on(self, edges: Array) -> MeshLaw:
+        self.meshing.survey.cover((edges[0], edges[-1]))
+        system = System(self.process, self._scheme, Grid(edges, self.modes))
+        if math.prod(system.shape) > 2 * MAX_UNKNOWNS:
+            raise EquationError(
+                f"The law needs {math.prod(system.shape):,} unknowns; the limit is {2 * MAX_UNKNOWNS:,}."
+            )
+        middles = (edges[:-1] + edges[1:])[system.panel] / 2
+        regime, place = self._heaviest
+        distances = np.where(system.regime == regime, np.abs(middles - place), np.inf)
+        with np.errstate(all="ignore"):
+            law = MeshLaw(system, self.meshing.anchors, int(distances.argmin()))
+        masses = np.nan_to_num(law.laws[0, ..., 0].sum(0)) * ~system.guard(0) * ~system.guard(1)
+        cell = (masses / system.grid.widths[system.panel]).argmax()
+        self._heaviest = system.regime[cell], middles[cell]
+        return law
+
+    def rounds(self, question: Callable[[MeshLaw], Found]) -> Iterator[Estimate]:
+        """The answer on each mesh in turn, until the tolerance is met or nothing more can be done."""
+        edges = self.meshing.first(self.modes, 5 - math.log(self.tol))
+        least, stalled, obstacle = math.inf, 0, ""
+        for _ in range(MAX_ROUNDS):
+            law = self.law_on(edges)
+            with np.errstate(all="ignore"):
+                found = question(law)
+                excess, blame = self._blame(found)
+            unknowns = math.prod(law.system.shape)
+            stalled, least = 0 if excess < least / 2 or unknowns < COSTLY else stalled + 1, min(least, excess)
+            refined = None if excess <= 1 or stalled >= PATIENCE else self._refine(law, blame)
+            obstacle = "" if excess <= 1 else self._obstacle(law, blame)
+            yield Estimate(
+                found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), excess <= 1, obstacle, unknowns
+            )
+            if refined is None:
+                return
+            edges = refined
+
+    def adapt(self, question: Callable[[MeshLaw], Found]) -> Estimate:
+        """The first answer that meets the tolerance, or else the best."""
+
+        def badness(estimate: Estimate) -> float:
+            with np.errstate(all="ignore"):
+                ratios = estimate.error / (np.abs(estimate.value) + self.atol / self.tol + 1e-300)
+            # While no digit is known the errors cannot be compared, and the later mesh is the better.
+            return min(float(np.nan_to_num(ratios, nan=np.inf).max()), 0.1)
+
+        return min(reversed(list(self.rounds(question))), key=badness)
+
+    def _blame(self, found: Found) -> tuple[float, Array]:
+        """How many times too large the error is, and the same for each cause that refinement can help."""
+        allowed = np.full(found.shares.shape[1:], np.inf)
+        for row, values in zip(allowed, np.nan_to_num(found.values), strict=True):
+            np.minimum.at(row, found.columns, np.maximum(self.tol * np.abs(values) + self.atol, 1e-300))
+        shares = np.nan_to_num(found.shares, nan=1e200, posinf=1e200)
+        total, rounding = shares.sum(0), shares[ROUNDING]
+        # Where rounding alone misses the goal, the rest need only be as small.
+        room = np.where(rounding < 0.95 * allowed, allowed - rounding, rounding)
+        missed = shares[:ROUNDING].sum(0) > room
+        blame = np.minimum(shares[:, missed] / room[missed], 1e300).max(1, initial=0)
+        return float((total / allowed).max()), np.append(blame[:ROUNDING], 0.0)
+
+    def _refine(self, law: MeshLaw, blame: Array) -> Array | None:
+        """The next mesh, the worst causes first as far as the budget goes; None if nothing can be done."""
+        edges, panels, ranked = law.system.grid.edges, law.system.grid.panels, np.argsort(-blame)
+        # Causes that together use little of the allowed error stay as they are.
+        count = max(1, int((np.cumsum(blame[ranked][::-1]) > 0.4).sum()))
+        room = max(0, (self.budget - math.prod(law.system.shape)) // (self.process.count * self.modes))
+        cuts: list[float] = []
+        more_steps = False
+        for cause in ranked[:count][blame[ranked[:count]] > 0]:
+            if cause == panels and self.steps < MAX_STEPS:
+                self.steps, more_steps = min(MAX_STEPS, self.steps * (2 if blame[cause] < 1e4 else 4)), True
+            elif cause > panels:
+                cuts += list(self.meshing.extension(edges, cause - (panels - TIME_STEPS + LEFT_CUT)))
+            elif cause < panels:
+                cuts += list(self.meshing.split(law, cause, max(2.0, blame[cause] * min(count, 4))))
+        refined = np.union1d(edges, cuts[:room])
+        return refined if more_steps or len(refined) > len(edges) else None
+
+    def _obstacle(self, law: MeshLaw, blame: Array) -> str:
+        cause, grid = int(blame.argmax()), law.system.grid
+        if not blame.any():
+            return "rounding limits the accuracy"
+        if cause == grid.panels:
+            return "the solution is too rough in time"
+        if cause > grid.panels:
+            return "the law falls too slowly at infinity"
+        return f"the solution is too rough for {self.budget:,} unknowns"

@@ -1,0 +1,113 @@
+"""The mesh of a stationary law: graded away from each threshold, with a guard of one octave at either end."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ie_solver import polynomials
+from ie_solver.arrays import Array
+from ie_solver.equation import Equation
+from ie_solver.far_end import find_balance
+from ie_solver.methods.panels.flows import Flows
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.mesh import FEW, LAST_OCTAVE, Mesher
+from ie_solver.methods.panels.steps import Steps, find_steps
+from ie_solver.methods.survey import Survey
+from ie_solver.operators import Operator
+from ie_solver.scales import find_scales
+from ie_solver.stationary.law import MeshLaw
+from ie_solver.stationary.regimes import Regimes, mirrored, on_line
+
+FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
+WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
+
+
+class Meshing:
+    """`levels` bound the regions whose stays are asked for. `targets` are points at which the law is."""
+
+    def __init__(self, process: Regimes, levels: Array, targets: Array) -> None:
+        self.process, self._targets = process, targets
+        self._pivots = np.union1d(process.breaks, levels) if len(process.breaks) + len(levels) else np.zeros(1)
+        self.anchors = float(self._pivots[0]), float(self._pivots[-1])
+        # A law has its kinks downstream of a threshold, and a function upstream.
+        jumps = Operator(replace(term, factors=()) for term in process.sum.terms if term.law)
+        equation = on_line(mirrored(jumps) + jumps if len(levels) else mirrored(jumps), self._pivots)
+        self._scales = replace(find_scales(equation), anchor=self.anchors[0])
+        self.survey = Survey(on_line(process.sum, self._pivots), self._scales)
+        self._mesher = Mesher(Flows(equation), self._scales, self.survey, None)
+        self._mesher.steps = None
+        self.steps = self._find_steps(both_ways=bool(len(levels)))
+
+    def _find_steps(self, both_ways: bool) -> list[Steps]:
+        """Without a drift, atoms hand the density's jump at a threshold on: in any regime first, then within one."""
+        atoms = np.concatenate([[0.0], *(term.law.atoms[0] for term in self.process.sum.terms if term.law)])
+        seeds = (self._pivots[:, None] + atoms[: FEW if len(atoms) <= FEW else 1]).ravel()
+        equations = [
+            on_line(generator, np.unique(breaks))
+            for regime in self.process.regimes
+            for generator, breaks in [(mirrored(regime.generator), seeds), (regime.generator, self._pivots)][
+                : 1 + both_ways
+            ]
+        ]
+        return [steps for equation in equations if (steps := find_steps(Flows(equation)))]
+
+    def first(self, modes: int, depth: float) -> Array:
+        """`depth` is the number of decay lengths after which the law no longer matters."""
+        unit, parts = 2 * (self._scales.short or 1.0), [self._pivots]
+        for low, high in zip(self._pivots[:-1], self._pivots[1:], strict=True):
+            distances = unit * 2.0 ** np.arange(math.floor(math.log2((high - low) / unit) - 0.4))
+            parts += [low + distances, high - distances]
+        for side, anchor in enumerate(self.anchors):
+            outward, length = 2 * side - 1, self._decay_length(side)
+            farthest = min((outward * (self._targets - anchor)).max(initial=0), unit * 2.0**FIRST_OCTAVES)
+            reach = max(8 * self._scales.long, 4 * unit, 1.01 * farthest, depth * length)
+            distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / unit)), 2)
+            counts = np.ceil(distances[:-2] / (WIDEST * modes * length)) if length else np.ones(len(distances) - 2)
+            counts[distances[:-2] > depth * length] = 1
+            cuts = [start * (1 + np.arange(1, count) / count) for start, count in zip(distances, counts, strict=False)]
+            parts.append(anchor + outward * np.concatenate([distances, *cuts]))
+        return np.unique(np.concatenate(parts))
+
+    def _decay_length(self, side: int) -> float:
+        """That of a small loading, or 0 where the generator does not show it."""
+        generator = self.process.outer(side).generator
+        balance = find_balance(Flows(Equation(mirrored(generator) if side else generator)))
+        return balance.length if balance and balance.length < math.inf else 0.0
+
+    def extension(self, edges: Array, side: int) -> Array:
+        distance = edges[-side] - self.anchors[side]
+        present = math.log2(abs(distance) / (self._scales.short or 1.0))
+        count = min(math.ceil(max(2, present / 3)), math.floor(LAST_OCTAVE - present))
+        return self.anchors[side] + distance * 2.0 ** np.arange(1, count + 1)
+
+    def split(self, law: MeshLaw, panel: int, excess: float) -> Array:
+        """New edges for a panel whose error is `excess` times too large. A guard is made an ordinary panel."""
+        grid = law.system.grid
+        if panel in (0, grid.panels - 1):
+            return self.extension(grid.edges, int(panel > 0))[:1]
+        low, high = grid.edges[panel : panel + 2]
+        listed = [(steps.listed, steps.listed.within(low, high)) for steps in self.steps]
+        points = np.concatenate([[], *(kinks.points[inside] for kinks, inside in listed)])
+        if 0 < len(points):
+            heights = np.concatenate([kinks.strengths[inside] for kinks, inside in listed])
+            if len(strong := _apart(points[heights > heights.max() / 30], high - low)) <= FEW:
+                return strong
+        moments = law.laws[0][:, law.system.panel == panel].reshape(-1, grid.modes)
+        return self._mesher.split(low, high, law.shape(moments * polynomials.weights_of_modes(grid.modes)), excess)
+
+    def hidden_steps(self, grid: Grid) -> Array:
+        """For each panel, the largest step inside it as a share of those at the thresholds. Top modes may miss them."""
+        heights = np.zeros(grid.panels)
+        for steps in self.steps:
+            first = steps.listed.strengths[np.isin(steps.listed.points, self._pivots)].min(initial=1.0)
+            spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
+            largest = np.array([steps.listed.strengths[steps.listed.within(*span)].max(initial=0) for span in spans])
+            heights = np.maximum(heights, (largest + steps.unlisted) / first)
+        return heights
+
+
+def _apart(points: Array, width: float) -> Array:
+    """Sorted, without those that differ from another by rounding alone."""
+    points = np.sort(points)
+    return points[np.diff(points, prepend=-np.inf) > 1e-11 * width]

@@ -1,0 +1,155 @@
+"""Generators that change with the place: regimes on parts of the line, and coefficients that change at breaks."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ie_solver.arrays import EPSILON, Array, Function, as_numbers
+from ie_solver.equation import Equation
+from ie_solver.errors import EquationError
+from ie_solver.laws import Law
+from ie_solver.operators import Operator, Term
+from ie_solver.tables.tails import Tail
+
+
+class Stepwise:
+    """A coefficient that takes `values` in turn between the `breaks`, and at a break the value on its right."""
+
+    def __init__(self, breaks: Any, values: Any) -> None:
+        self.breaks, self.values = as_numbers(breaks, "breaks").ravel(), as_numbers(values, "values").ravel()
+        if np.iscomplexobj(self.breaks) or (np.diff(self.breaks) <= 0).any():
+            raise EquationError("breaks: must be real, and in increasing order.")
+        if len(self.values) != len(self.breaks) + 1:
+            raise EquationError(f"values: {len(self.breaks)} break(s) need {len(self.breaks) + 1} values.")
+
+    def __call__(self, points: Array) -> Array:
+        return self.values[self.breaks.searchsorted(points, side="right")]
+
+
+class Mirrored(Law):
+    """−Y, which shares the tables of Y."""
+
+    def __init__(self, of: Law) -> None:
+        self.of = of
+
+    def upper_tail(self, size: Array) -> Array:
+        return self.of.lower_tail(size)
+
+    def lower_tail(self, size: Array) -> Array:
+        return self.of.upper_tail(size)
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        return -self.of.atoms[0], self.of.atoms[1]
+
+    @property
+    def kinks(self) -> Array:
+        return -self.of.kinks
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.of.is_discrete
+
+    @cached_property
+    def upper(self) -> Tail | None:
+        return self.of.lower
+
+    @cached_property
+    def lower(self) -> Tail | None:
+        return self.of.upper
+
+
+def mirrored(generator: Operator) -> Operator:
+    """The generator of −X, given that of X."""
+
+    def flipped(factor: Function) -> Function:
+        return lambda points: factor(-points)
+
+    return Operator(
+        replace(
+            term,
+            weight=np.asarray(term.weight * (-1) ** term.order),
+            factors=tuple(map(flipped, term.factors)),
+            law=term.law and Mirrored(term.law),
+        )
+        for term in generator.terms
+    )
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A generator that holds while the process stays within (low, high)."""
+
+    generator: Operator
+    low: float = -math.inf
+    high: float = math.inf
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return [term for term in self.generator.terms if term.weight.any()]
+
+    @property
+    def is_constant(self) -> bool:
+        return not any(term.factors for term in self.terms)
+
+    def tails(self, side: int) -> list[Tail]:
+        """Those of the jumps to the left (0) or to the right (1)."""
+        return [tail for term in self.terms if term.law and (tail := (term.law.lower, term.law.upper)[side])]
+
+
+class Regimes:
+    """A process on the line. On leaving its regime's interval it passes into the first regime that holds there."""
+
+    def __init__(self, regimes: Any) -> None:
+        regimes = [Regime(regimes)] if isinstance(regimes, Operator) else regimes
+        if not isinstance(regimes, list | tuple) or not all(
+            isinstance(regime, Regime) and isinstance(regime.generator, Operator) for regime in regimes
+        ):
+            raise EquationError(f"generator: expected a sum of terms, or a list of Regime, not {regimes!r:.40}.")
+        self.regimes: list[Regime] = list(regimes)
+        ends = np.array([(regime.low, regime.high) for regime in self.regimes], float).reshape(-1, 2)
+        self.thresholds = np.unique(ends[np.isfinite(ends)])
+        lefts, rights = np.append(-np.inf, self.thresholds), np.append(self.thresholds, np.inf)
+        is_covered = ((ends[:, :1] <= lefts) & (ends[:, 1:] >= rights)).any(axis=0)
+        if not (ends[:, 0] < ends[:, 1]).all() or not is_covered.all():
+            raise EquationError("generator: each regime needs low < high, and together they must cover the line.")
+        self.sum = Operator(term for regime in self.regimes for term in regime.terms)
+        self.count = self.sum.components or 1
+        for term in self.sum.terms:
+            _check(term, self.count)
+        if not any(term.law for term in self.sum.terms):
+            raise EquationError("generator: needs a Jump, or the process comes to rest and has no density.")
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The thresholds, and the breaks of stepwise coefficients."""
+        stepwise = [factor for term in self.sum.terms for factor in term.factors if isinstance(factor, Stepwise)]
+        return np.unique(np.concatenate([self.thresholds, *(factor.breaks for factor in stepwise)]))
+
+    def outer(self, side: int) -> Regime:
+        """The regime that holds far to the left (0) or the right (1)."""
+        return next(regime for regime in self.regimes if math.isinf((regime.low, regime.high)[side]))
+
+    def tail_exponent(self, side: int) -> float:
+        """The power at which the density falls on one side: that of the heaviest jumps towards it, if it is known."""
+        exponents = [tail.exponent for regime in self.regimes for tail in regime.tails(side)]
+        return min(exponents, default=math.inf) if self.outer(side).is_constant else math.inf
+
+
+def on_line(operator: Operator, breaks: Any = ()) -> Equation:
+    """An equation from which the panel method's tools can read an operator."""
+    return Equation(operator, domain=(-math.inf, math.inf), breaks=breaks)
+
+
+def _check(term: Term, count: int) -> None:
+    weight = term.matrix(count)
+    if term.kind not in ("derivative", "jump") or term.order > 1 or np.iscomplexobj(weight):
+        raise EquationError("generator: a stationary law takes real drifts, jumps and switching, and no other terms.")
+    sums, sizes = np.abs(weight.sum(axis=1)), np.abs(weight).sum(axis=1)
+    if term.kind == "derivative" and not term.order and (sums > 4 * count * EPSILON * sizes).any():
+        raise EquationError("generator: the rows of a matrix on Identity() must sum to 0, or mass is not conserved.")
+    if term.order and np.count_nonzero(weight - np.diag(weight.diagonal())):
+        raise EquationError("generator: a matrix on Derivative() must be diagonal, since a drift changes no component.")
