@@ -85,7 +85,7 @@ def transform(law: Law) -> Transform:
 
 
 def _unnamed(law: Law) -> Transform:
-    if law.is_discrete and max(_top(law, 1), _top(law, -1)) < math.inf:
+    if law.is_discrete and max(top_of(law, 1), top_of(law, -1)) < math.inf:
         return Transform(partial(_atoms, *law.atoms))
     sides = [(1.0, _side(law, 1, law.upper))] if law.upper else []
     return _sum(sides + ([(1.0, -_side(law, -1, law.lower))] if law.lower else []))
@@ -95,7 +95,7 @@ def recognised(law: Law) -> Any:
     """The gamma law that `law` is under another name, or else `law` itself."""
     if isinstance(law, Weibull) and law.shape == 1:
         return Gamma.from_keys({"shape": 1, "scale": law.scale})
-    source = _source(law)
+    source = source_of(law)
     family = getattr(getattr(source, "dist", None), "name", None)
     if family not in ("expon", "gamma", "erlang", "chi2") or source.support()[0] != 0:
         return law
@@ -104,7 +104,7 @@ def recognised(law: Law) -> Any:
     return Gamma.from_keys({"shape": shape, "scale": source.mean() / shape})
 
 
-def _source(law: Law) -> Any:
+def source_of(law: Law) -> Any:
     """The scipy law behind `law`, if there is one."""
     source = law.source if isinstance(law, Foreign) else getattr(law, "law", None)
     return source if hasattr(source, "support") else None
@@ -179,7 +179,7 @@ def _difference(law: Difference) -> Transform:
 
 def _side(law: Law, sign: int, tail: Tail) -> Transform:
     """The part r·∫ exp(ry)·P(sign·Y > y) dy of the transform of sign·Y."""
-    top, table = _top(law, sign), tail.table
+    top, table = top_of(law, sign), tail.table
     pieces, beyond = len(table.edges) - 1, None
     if top > tail.reach * (1 + 1e-9):
         pieces = max(1, int(np.count_nonzero(table.coefficients.sum(axis=1) > TRUSTED)))
@@ -267,22 +267,22 @@ def _tail_of(law: Law, sign: int) -> Callable[[Array], Array]:
     return law.upper_tail if sign > 0 else law.lower_tail
 
 
-def _top(law: Law, sign: int) -> float:
+def top_of(law: Law, sign: int) -> float:
     """The largest value of sign·Y."""
     if isinstance(law, Layer):
-        return float(law.paid(np.array(_top(law.of, 1)))) if sign > 0 else 0.0
+        return float(law.paid(np.array(top_of(law.of, 1)))) if sign > 0 else 0.0
     if isinstance(law, Mixture):
-        return max(_top(part, sign) for _, part in law.parts)
-    if (source := _source(law)) is not None:
+        return max(top_of(part, sign) for _, part in law.parts)
+    if (source := source_of(law)) is not None:
         return float(sign * source.support()[sign > 0])
     if isinstance(law, Difference):
         larger, smaller = (law.first, law.second)[::sign]
-        return _top(larger, 1) - _bottom(smaller)
+        return top_of(larger, 1) - bottom_of(smaller)
     last = float((sign * np.append(law.atoms[0], law.kinks)).max(initial=0))
     return last if law.is_discrete or _tail_of(law, sign)(np.array([last]))[0] == 0 else math.inf
 
 
-def _bottom(size: Law) -> float:
+def bottom_of(size: Law) -> float:
     """The last atom or kink that a size is never below."""
     breaks = np.append(size.atoms[0], size.kinks)
     return float(breaks[size.upper_tail(np.nextafter(breaks, 0)) >= 1].max(initial=0))
@@ -296,7 +296,7 @@ def _decay(law: Law, sign: int, tail: Tail) -> float:
         return 0.0 if law.shape < 1 else math.inf
     if isinstance(law, Lognormal | Lomax | Pareto1) or tail.exponent < math.inf:
         return 0.0
-    if (source := _source(law)) is not None:
+    if (source := source_of(law)) is not None:
         # A narrow lognormal looks light all through its table. Its log-density can be read much further out.
         sizes = max(tail.bulk, law.is_discrete) * 2.0 ** np.array([FAR_OCTAVES - 20, FAR_OCTAVES])
         with np.errstate(all="ignore"):

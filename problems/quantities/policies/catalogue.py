@@ -1,5 +1,35 @@
 """The quantities of a portfolio of policies. The first is the default."""
 
-from problems.quantities.policies.counts import COUNT_PROBABILITY
+import math
 
-POLICY_QUANTITIES = (COUNT_PROBABILITY,)
+import numpy as np
+
+from problems.distributions.standard import standard
+from problems.errors import BadKey
+from problems.quantities.policies.counts import COUNT_PROBABILITY
+from problems.quantities.policies.moments import CONDITIONAL_MEAN, GAIN_CUMULANT, GAIN_MEAN, GAIN_VARIANCE
+from problems.quantities.policies.portfolio import Portfolio
+from problems.quantities.policies.ruin import RUIN
+from problems.quantities.policies.tails import GAIN_TAIL, TERMINAL_RUIN
+from problems.quantities.quantity import Answer, Options, Quantity, Request
+
+
+def sub_gaussian_standard(model: Portfolio, request: Request, options: Options) -> Answer:
+    value, error = standard(model.claim_size)
+    if value == math.inf:
+        raise BadKey("claim_size", "has no sub-Gaussian standard, since its tail is heavier than any normal law's.")
+    return Answer(np.array([[value]]), np.array([[error]]), request.floor(0.0))
+
+
+STANDARD = Quantity("sub-gaussian-standard", "the sub-Gaussian standard τ of a claim", sub_gaussian_standard)
+POLICY_QUANTITIES = (
+    TERMINAL_RUIN,
+    GAIN_TAIL,
+    GAIN_CUMULANT,
+    GAIN_MEAN,
+    GAIN_VARIANCE,
+    RUIN,
+    COUNT_PROBABILITY,
+    CONDITIONAL_MEAN,
+    STANDARD,
+)

@@ -1,5 +1,7 @@
 """The joint law of the numbers of policies and of claims."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -10,6 +12,7 @@ from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Points, Quan
 
 STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 STIRLING_FROM = 16  # From here these terms of Stirling's series are right to rounding.
+RARITY = 50.0  # exp(−RARITY) is lost in rounding.
 
 
 def log_poisson(counts: Array, mean: float) -> Array:
@@ -20,6 +23,12 @@ def log_poisson(counts: Array, mean: float) -> Array:
         deviance = counts * np.where(np.abs(gap) < mean / 2, np.log1p(gap / mean), np.log(counts / mean)) - gap
         saddle = -deviance - np.log(2 * np.pi * counts) / 2 - np.polyval(STIRLING, 1 / counts**2) / counts
     return np.where(counts < 0, -np.inf, np.where(counts < STIRLING_FROM, plain, saddle))
+
+
+def likely_counts(mean: float, rarity: float = RARITY) -> tuple[int, int]:
+    """A range that a Poisson count leaves with a probability below exp(−rarity), by Bernstein's inequality."""
+    spread = math.sqrt(2 * rarity * mean)
+    return max(0, int(mean - spread)), int(mean + spread + 2 * rarity / 3) + 2
 
 
 def shared_counts(model: Portfolio, time: float) -> tuple[float, float, float]:
@@ -41,7 +50,7 @@ def count_probability(model: Portfolio, request: Request, options: CountOptions)
     return Answer(values[None], (ROUNDING * sizes * values)[None], request.floor(PROBABILITY_FLOOR))
 
 
-def _likely_counts(model: Portfolio, options: CountOptions) -> Array:
+def _default_counts(model: Portfolio, options: CountOptions) -> Array:
     """Three standard deviations either way from the mean number of claims, given the policies."""
     both, signed, claimed = shared_counts(model, options.horizon)
     share = both / (both + signed)
@@ -54,6 +63,6 @@ COUNT_PROBABILITY = Quantity(
     "count-probability",
     "the probability of so many policies and claims by the horizon",
     count_probability,
-    Points("count", _likely_counts, "a whole number from 0", lambda points: (points >= 0) & (points % 1 == 0)),
+    Points("count", _default_counts, "a whole number from 0", lambda points: (points >= 0) & (points % 1 == 0)),
     CountOptions,
 )
