@@ -20,11 +20,17 @@ MAX_PATH = 600.0  # sinh overflows soon after.
 
 @register("bank-deposit", NAME, "exact, for exponential claims and premiums")
 def closed_form(model: Any, at: Array) -> Estimate:
-    """P(Z > u)/P(Z + claim > 0), where Z is a difference of two gamma variables."""
-    claim, premium = exponential_mean(model.claim_size), exponential_mean(model.premium_size)
     if not model.interest:
         need = "exponential claims, or phase-type claims and premiums"
-        return exponential_claims(model, at) if claim else phase_type_ruin(model, at, 0.0, need)
+        is_exponential = exponential_mean(model.claim_size)
+        return exponential_claims(model, at) if is_exponential else phase_type_ruin(model, at, 0.0, need)
+    logs, errors = log_ruin(model, at)
+    return Estimate(np.exp(logs), np.exp(logs + errors) * -np.expm1(-errors))
+
+
+def log_ruin(model: Any, at: Array) -> Estimate:
+    """The logarithm of P(Z > u)/P(Z + claim > 0), where Z is a difference of two gamma variables."""
+    claim, premium = exponential_mean(model.claim_size), exponential_mean(model.premium_size)
     if not (claim and premium):
         raise Unmet("exponential claims and premiums when there is interest")
     p, q, rate = (
@@ -34,8 +40,7 @@ def closed_form(model: Any, at: Array) -> Estimate:
     )
     logs, errors = np.array([_log_exceeds(p, q, rate, level) for level in at / claim]).T
     below = _log_exceeds(p + 1, q, rate, 0.0)
-    values = np.exp(logs - below.value)
-    return Estimate(values, np.exp(logs - below.value + errors + below.error) * -np.expm1(-errors - below.error))
+    return Estimate(logs - below.value, errors + below.error)
 
 
 def _log_exceeds(p: float, q: float, rate: float, level: float) -> Estimate:
