@@ -1,9 +1,13 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from problems.cli import arguments
 from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, Plot, QuantityName, Tol, Words
+from problems.cli.sweep import Approximation, Method, Scheduler, WorkerCount, read_question, use_one_thread
+
+if TYPE_CHECKING:
+    from problems.studies.bootstrap import Bootstrapped
 
 
 def solve(
@@ -12,39 +16,60 @@ def solve(
     at: At = None,
     tol: Tol = 1e-8,
     atol: Atol = None,
-    method: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="galerkin (the default), collocation, quadrature or moments."),
+    method: Method = None,
+    approximation: Approximation = None,
+    bootstrap: Annotated[
+        float | None,
+        typer.Option(metavar="COUNT", help="Resample the observed claims so many times, for a confidence band."),
     ] = None,
-    approximation: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Evaluate a formula instead; `ie-solver models NAME` lists them."),
-    ] = None,
+    confidence: Annotated[float | None, typer.Option(help="The band's level; 0.95 by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same band.")] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     output: FormatName = Format.table,
     plot: Plot = None,
 ) -> int:
     """Compute a quantity of a model, with its error."""
+    if bootstrap is not None:
+        use_one_thread()
     from problems.display.progress import progress
     from problems.errors import BadKey
 
-    model, options = arguments.read_question(words, plot)
+    model, options = read_question(words, plot)
     points = arguments.read_points(at)
+    settings = {"tol": tol, "atol": atol, "method": method, "approximation": approximation} | options
+    resampling = {"confidence": confidence, "seed": seed, "workers": workers}
+    for name, value in (resampling | {"scheduler": scheduler}).items():
+        if value is not None and bootstrap is None:
+            raise BadKey(f"--{name}", "goes with --bootstrap, which is not given.")
     if approximation is None:
         from ie_solver.tables.integrals import load_kernels
 
         with progress("Loading the solver (the first run compiles it)"):
             load_kernels()
+    if bootstrap is None:
         with progress("Solving"):
-            result = model.solve(quantity, points, tol=tol, atol=atol, method=method, **options)
-    elif method is None:
-        result = model.approximate(quantity, points, approximation=approximation, tol=tol, atol=atol, **options)
+            result = model.solve_quietly(quantity, points, **settings)
+        if plot is not None:
+            result.plot(plot)
+        arguments.show_result(result, output)
     else:
-        raise BadKey("method", "an approximation is a formula, and takes no method. Give one or the other.")
-    if plot is not None:
-        result.plot(plot)
-    arguments.show_result(result, output)
+        result = model.solve(quantity, points, bootstrap=bootstrap, executor=scheduler, **resampling, **settings)
+        _show_band(result, output)
+        if plot is not None:  # After the numbers, which may have taken long.
+            result.plot(plot)
     if result.converged and output is Format.table:
         solved = f"Converged to {tol:g} ({result.method}, {1e3 * result.seconds:.0f} ms)."
         evaluated = "The error is that of evaluating the formula. `ie-solver compare` shows how good it is."
         arguments.tell(solved if approximation is None else evaluated)
     return 0 if result.converged else NOT_CONVERGED
+
+
+def _show_band(result: "Bootstrapped", output: Format) -> None:
+    from problems.display import bootstrap
+
+    writers = {Format.table: bootstrap.table, Format.csv: bootstrap.csv, Format.json: bootstrap.json}
+    print(writers[output](result), flush=True)
+    if output is Format.csv:  # It has no place for the seed.
+        arguments.tell(f"Low to high is a {bootstrap.caption(result)}.")
+    arguments.tell(*(f"Note: {note}" for note in result.notes))

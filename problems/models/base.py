@@ -2,10 +2,10 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,12 @@ from problems.keys import Keys
 from problems.quantities.quantity import Answer, Options, Quantity, Request
 from problems.result import Result
 
+if TYPE_CHECKING:
+    from problems.studies.bootstrap import Bootstrapped
+    from problems.studies.sweep import Sweep
+
 MODELS: dict[str, type["Model"]] = {}
+Judged = TypeVar("Judged", bound="Result | Sweep")
 
 
 class Model(Keys):
@@ -39,14 +44,23 @@ class Model(Keys):
         tol: float = 1e-8,
         atol: float | None = None,
         method: str | None = None,
+        bootstrap: int | None = None,
         **options: Any,
     ) -> Result:
         """The quantity at the points `at`, with error ≤ tol·|value| + atol. Without `at` a range is chosen.
 
         A tolerance that is not reached gives a ConvergenceWarning, and `converged` is then False.
+        `bootstrap=N` adds a confidence band from N samples, and takes the keywords of `Model.bootstrap`.
         """
+        if bootstrap is not None:
+            if "samples" in options:
+                raise BadKey("samples", "bootstrap is already the number of samples.")
+            return self.bootstrap(quantity, at, samples=bootstrap, tol=tol, atol=atol, method=method, **options)
         chosen = self.quantity(quantity)
-        return self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method)
+        for name in ("seed", "confidence", "executor", "workers"):
+            if options.get(name) is not None and name not in chosen.options.key_names():
+                raise BadKey(name, "goes with bootstrap, which is not given.")
+        return _warned(self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method))
 
     def approximate(
         self,
@@ -59,10 +73,77 @@ class Model(Keys):
         **options: Any,
     ) -> Result:
         """A named approximation, bound or closed form. Its error is that of evaluating the formula."""
+        find_formula(self, self.quantity(quantity).name, approximation)
+        return _warned(self.solve_quietly(quantity, at, approximation=approximation, tol=tol, atol=atol, **options))
+
+    def solve_quietly(
+        self,
+        quantity: str | None = None,
+        at: Any = None,
+        *,
+        approximation: str | None = None,
+        tol: float = 1e-8,
+        atol: float | None = None,
+        method: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """`solve`, or `approximate` if an approximation is named, without their warning."""
         chosen = self.quantity(quantity)
+        if approximation is None:
+            return self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method)
+        if method is not None:
+            raise BadKey("method", "an approximation is a formula, and takes no method. Give one or the other.")
         formula = find_formula(self, chosen.name, approximation)
         result = self.ask(formula.restricted(chosen), formula.answer, at, options, tol=tol, atol=atol)
         return replace(result, options=result.options | {"approximation": approximation})
+
+    def sweep(
+        self,
+        quantity: str | None = None,
+        at: Any = None,
+        *,
+        vary: Mapping[str, Any] | None = None,
+        out: str | Path | None = None,
+        executor: Any = None,
+        workers: int | None = None,
+        **settings: Any,
+    ) -> "Sweep":
+        """The quantity at every combination of `vary={key: values}`. A key may be nested, or an option.
+
+        Rows reach the CSV file `out` as they finish, and a rerun resumes it. `executor` is any Executor, a Dask
+        client or a scheduler's address; without one, a long sweep runs on `workers` local processes.
+        `settings` are the quantity's options, `tol`, `atol`, and `method` or `approximation`.
+        """
+        from problems.display.progress import progress
+        from problems.studies.executors import Runner
+        from problems.studies.grid import Grid
+        from problems.studies.sweep import sweep
+
+        runner = Runner(executor, workers)
+        return _warned(sweep(Grid(self, quantity, at, vary, settings), out, runner, progress))
+
+    def bootstrap(
+        self,
+        quantity: str | None = None,
+        at: Any = None,
+        *,
+        samples: int = 200,
+        seed: int | None = None,
+        confidence: float | None = None,
+        executor: Any = None,
+        workers: int | None = None,
+        **settings: Any,
+    ) -> "Bootstrapped":
+        """The result, with a band from `low` to `high` for the noise in the observed sizes; 95% by default.
+
+        A seed gives the same band on any executor. The other keywords are those of `sweep`.
+        """
+        from problems.display.progress import progress
+        from problems.studies.bootstrap import Resampling, bootstrap
+        from problems.studies.executors import Runner
+
+        resampling, runner = Resampling(self, samples, seed, confidence), Runner(executor, workers)
+        return _warned(bootstrap(resampling, quantity, at, settings, runner, progress))
 
     def compare(
         self,
@@ -146,7 +227,6 @@ class Model(Keys):
         if excess > 1:
             missed = f"The tolerance {request.tol:g} was not reached: the error is {excess:.3g} times too large"
             notes = (*notes, f"{missed}, because {answer.obstacle or 'rounding limits the accuracy'}.")
-            warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
         has_states = len(answer.values) > 1
         return Result(
             quantity.name,
@@ -164,3 +244,10 @@ class Model(Keys):
             tol=request.tol,
             seconds=time.perf_counter() - start,
         )
+
+
+def _warned(result: Judged) -> Judged:
+    """The last note of a result that has not converged says why."""
+    if not result.converged:
+        warnings.warn(result.notes[-1], ConvergenceWarning, stacklevel=3)
+    return result
