@@ -10,7 +10,9 @@ def simulate(
     words: Words,
     quantity: QuantityName = None,
     at: At = None,
-    paths: Annotated[float, typer.Option(metavar="COUNT", help="Paths from each start, such as 1e6.")] = 100_000,
+    paths: Annotated[
+        float, typer.Option(metavar="COUNT", help="Paths from each start, or a fund's cycles, such as 1e6.")
+    ] = 100_000,
     seed: Annotated[
         int | None, typer.Option(help="The same seed gives the same result, on any number of threads.")
     ] = None,
@@ -22,11 +24,10 @@ def simulate(
     """Estimate a quantity by Monte Carlo, with its standard error."""
     from problems.display.simulation import plot_simulation, simulation_table
     from problems.errors import InputError
-    from problems.models import RuinModel
 
     model, options = arguments.read_question(words, plot)
-    if not isinstance(model, RuinModel):
-        raise InputError(f"{model.name} is not a model of ruin, and cannot be simulated.")
+    if not hasattr(model, "simulate"):
+        raise InputError(f"{model.name} cannot be simulated.")
     points = arguments.read_points(at)
     result = model.simulate(quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options)
     if output is Format.table:
@@ -34,11 +35,9 @@ def simulate(
         arguments.tell(*(f"Note: {note}" for note in result.notes))
     else:
         arguments.show_result(result, output)
-    if result.jumps:
-        arguments.tell(
-            f"{result.paths:,} paths from each start, with seed {result.seed} "
-            f"({result.jumps:,} jumps, {result.seconds:.1f} s)."
-        )
+    if result.paths:
+        jumps = f"{result.jumps:,} jumps, " if result.jumps else ""
+        arguments.tell(f"{result.paths:,} {result.path_name}, with seed {result.seed} ({jumps}{result.seconds:.1f} s).")
     if plot is not None:  # After the numbers, which may have taken long.
         plot_simulation(model, result, plot)
     return 0 if result.converged else NOT_CONVERGED

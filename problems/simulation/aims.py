@@ -1,6 +1,7 @@
 """The quantities that can be simulated, and what is known of them without a path."""
 
 import math
+from collections.abc import Collection
 
 from problems.errors import BadKey
 from problems.quantities.given_ruin import require_ruin
@@ -19,9 +20,9 @@ SIMULATED = {
 }
 
 
-def require_simulated(quantity: str) -> None:
-    if quantity not in SIMULATED:
-        raise BadKey("quantity", f"{quantity} cannot be simulated. Choose from: {', '.join(SIMULATED)}.")
+def require_simulated(quantity: str, choices: Collection[str] = tuple(SIMULATED)) -> None:
+    if quantity not in choices:
+        raise BadKey("quantity", f"{quantity} cannot be simulated. Choose from: {', '.join(choices)}.")
 
 
 def read_aim(process: Process, quantity: str, options: Options) -> Aim:

@@ -26,6 +26,12 @@ def estimate(tally: Array, aim: Aim, plan: Plan, paths: int) -> Estimate:
     return _given_ruin(tally, aim) if aim.order else _probability(tally, plan, paths)
 
 
+def from_powers(sums: Array, unit: float, paths: int) -> Estimate:
+    """A probability, a mean or a variance from [point, power]: sums up to the power 0, 2 or 4, in the unit."""
+    tally = np.pad(sums[None], ((0, EXTRA_ROWS), (0, 0), (0, 0)))
+    return estimate(tally, Aim(order=sums.shape[1] // 2, unit=unit), Plan(), paths)
+
+
 def _sums(tally: Array, exponent: int) -> Array:
     """[power, capital], with each ruin's weight to the exponent."""
     stages = tally[:-EXTRA_ROWS]

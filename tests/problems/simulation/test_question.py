@@ -226,7 +226,7 @@ def test_the_plot_has_the_solvers_curve_and_marks_bounds():
     lines = {line.get_label(): line for line in figure.axes[0].lines}
     capitals, curve = lines["solver"].get_data()
     assert curve[:30] == pytest.approx(exact_ruin(0.5, capitals[:30]), rel=1e-3)
-    assert lines["no ruin seen: upper bound"].get_xdata().tolist() == [60]
+    assert lines["none seen: upper bound"].get_xdata().tolist() == [60]
 
 
 def test_the_command_gives_what_python_does(capsys, tmp_path):
