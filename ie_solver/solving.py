@@ -13,7 +13,7 @@ from ie_solver.arrays import Array, as_numbers
 from ie_solver.equation import Equation
 from ie_solver.errors import ConvergenceWarning, EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
-from ie_solver.methods import DEFAULT, create_method
+from ie_solver.methods import DEFAULT, run_method
 from ie_solver.posing import prepare
 from ie_solver.solution import Solution, points_of
 
@@ -46,11 +46,11 @@ def solve(
 def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **options: Any) -> Solution:
     """As `solve`, for callers that give their own verdict."""
     name, start, prepared = DEFAULT if method is None else method, time.perf_counter(), prepare(equation)
-    approximation = create_method(name, goal, **options).solve(prepared, goal)
+    approximation = run_method(name, prepared, goal, **options)
     excess = goal.excess(approximation)
     if excess > 1 and method is None and not options and _has_crowd_of_atoms(equation):
         with suppress(UnsuitableMethod):
-            other = create_method(FOR_ATOMS, goal).solve(prepared, goal)
+            other = run_method(FOR_ATOMS, prepared, goal)
             if goal.excess(other) < excess:
                 name, approximation, excess = FOR_ATOMS, other, goal.excess(other)
     message = ""

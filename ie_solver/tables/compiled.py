@@ -5,13 +5,11 @@ weights at CHEBYSHEV that integrate the function times any polynomial of degree 
 so an integral costs the logarithm of the number of pieces, however rough the function is.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
+from ie_solver.tables.machine_code import kernel
 
 RULE = 32  # The overlap of two polynomials of degree 15 has degree 31.
 MODES = RULE // 2
@@ -27,15 +25,6 @@ DROP = np.arange(RULE) / (np.arange(RULE) + 1)
 PLACE, WEIGHT, OLDER, SCRATCH = range(4)
 
 Tree = tuple[Array, Array, Array, int]
-
-
-def kernel(function: Any) -> Any:
-    """Compile without reordering arithmetic, and keep the machine code where a folder can be written."""
-    options = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:
-        return njit(**options)(function)
 
 
 @kernel

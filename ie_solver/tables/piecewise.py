@@ -45,7 +45,7 @@ class Piecewise:
         return float(self.misfit @ np.diff(self.edges) / total) if total else 0.0
 
     @cached_property
-    def _masses_after(self) -> Array:
+    def masses_after(self) -> Array:
         after = np.cumsum(self.masses[..., ::-1].astype(np.result_type(self.masses, np.longdouble)), axis=-1)
         return np.concatenate([after[..., -2::-1], 0 * after[..., :1]], axis=-1).astype(self.masses.dtype)
 
@@ -57,7 +57,7 @@ class Piecewise:
         nodes, weights = polynomials.gauss((size + 1) // 2)
         places = 1 - (rest / (self.edges[piece + 1] - self.edges[piece]))[..., None] * nodes
         means = weights @ polynomials.basis(places, size)
-        return (self.coefficients[..., piece, :] * means).sum(-1) * rest + self._masses_after[..., piece]
+        return (self.coefficients[..., piece, :] * means).sum(-1) * rest + self.masses_after[..., piece]
 
     def derivative(self) -> "Piecewise":
         """The derivative within the pieces."""

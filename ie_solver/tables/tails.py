@@ -70,6 +70,12 @@ class Tail:
         fall = np.maximum(levels / self.reach, 1) ** (1 - self.exponent) if 0 < remainder < math.inf else 1.0
         return self.table.integral_beyond(levels) + remainder * fall
 
+    def cut(self, size: float, negligible: float) -> tuple[float, float]:
+        """An edge of the table, and E(Y − edge)₊: the first edge past `size`, or where that is negligible."""
+        edges, excesses = self.table.edges[1:], self.table.masses_after + self._remainder(1)
+        piece = np.count_nonzero((edges[:-1] < size) & (excesses[:-1] > negligible))
+        return float(edges[piece]), float(excesses[piece])
+
     def _remainder(self, order: int) -> float:
         if self.exponent == math.inf:
             return 0.0

@@ -1,0 +1,148 @@
+"""The march against exact answers and the general method, and its kernels against plain numpy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ie_solver as ie
+from ie_solver import polynomials
+from ie_solver.laws import Atoms
+from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states, solve_panel
+from ie_solver.methods.march.stepping import march
+from ie_solver.solving import create_goal
+from ie_solver.tables.compiled import MODES
+from ie_solver.tables.integrals import Integrals
+from problems.distributions.catalogue import as_distribution
+from tests.laws import Minus
+from tests.oracles import as_floats, erlang_mixture, phase_type_transform
+
+FALL = Minus(stats.expon())
+GENERATOR = 1.25 * ie.Derivative() + ie.Jump(FALL)  # ψ = 0.8·exp(−x/5)
+
+
+def ruin_equation(jump, loading):
+    return ie.Equation(-(1 + loading) * jump.mean * ie.Derivative() + ie.Jump(jump), exterior=(1, 0))
+
+
+def marched(equation, at, tol=1e-8, atol=1e-15):
+    """Values and errors, or None."""
+    solution = march(equation, create_goal(equation, tol, atol, at))
+    return solution and [part[0] for part in solution.evaluate(np.array(at, float))]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_estimate_covers_the_error_in_any_unit(seed):
+    random = np.random.default_rng(seed)
+    unit, loading, tol = 10 ** random.uniform([-6, -4, -9], [9, 2, -3])
+    keys, form = erlang_mixture([0.99, 0.01], random.integers(1, 3, 2), unit * 10 ** random.uniform(-1, 1, 2))
+    claim = as_distribution(keys)
+    at = claim.mean * (1 + 1 / loading) * np.append(0, 10 ** random.uniform(-5, 1.5, 8))
+    exact = as_floats(phase_type_transform(form, [1], [[0]], (1 + loading) * claim.mean, at))[0]
+    values, errors = marched(ruin_equation(-claim, loading), at, tol, atol=0)
+    assert np.all(np.abs(values - exact) <= errors)
+    assert np.all(errors <= tol * values)
+
+
+def test_relative_accuracy_holds_down_to_1e_minus_100():
+    at = np.array([0, 10, 500, 1155])
+    values, errors = marched(ruin_equation(FALL, 0.25), at, atol=0)
+    assert np.all(np.abs(values - 0.8 * np.exp(-at / 5)) <= errors)
+    assert values[-1] < 1e-100
+
+
+class HiddenAtom(ie.Law):
+    """An exponential fall, and now and then one of 3, which it may fail to declare."""
+
+    def __init__(self, is_declared):
+        self.is_declared = is_declared
+
+    def upper_tail(self, size):
+        return np.zeros_like(size)
+
+    def lower_tail(self, size):
+        return (1 - 1e-4) * np.exp(-size) + 1e-4 * (size < 3)
+
+    @property
+    def atoms(self):
+        return (np.array([-3.0]), np.array([1e-4])) if self.is_declared else super().atoms
+
+
+@pytest.mark.parametrize(
+    ("jump", "twin", "tol"),
+    [
+        (Minus(stats.gamma(0.05)), None, 1e-8),
+        (Minus(stats.gamma(400, scale=0.01)), None, 1e-5),
+        (Minus(stats.lomax(1.1)), None, 1e-9),
+        (Minus(stats.weibull_min(0.3)), None, 1e-8),
+        (HiddenAtom(False), HiddenAtom(True), 1e-3),
+    ],
+    ids=["singular", "narrow", "heavy", "singular and heavy", "kinked"],
+)
+def test_it_agrees_with_the_general_method(jump, twin, tol):
+    at = [0, 1e-6, 0.3, 2.999, 3, 4, 50]
+    values, errors = marched(ruin_equation(jump, 0.2), at, tol)
+    general = ie.solve(ruin_equation(twin or jump, 0.2), 1e-11, at=at, max_unknowns=3000)
+    assert np.all(np.abs(values - general(at)) <= errors + general.error(at))
+
+
+@pytest.mark.parametrize(("outside", "limit"), [(0, 1), (3, 2), (1j, 0)])
+def test_any_start_exterior_and_sign(outside, limit):
+    equation = ie.Equation(-7 * GENERATOR, domain=(-4, np.inf), exterior=(outside, limit))
+    at = np.array([-4, 0, 30, 90])
+    solution = ie.solve(equation, at=at[:-1])
+    assert solution.method == "galerkin"
+    assert solution(at[:-1]).tolist() == marched(equation, at[:-1], atol=None)[0].tolist()
+    exact = limit + (outside - limit) * 0.8 * np.exp(-(at + 4) / 5)
+    assert np.all(np.abs(solution(at) - exact) <= solution.error(at))
+    assert np.abs(solution.evaluate(90, extend=False)[0] - exact[-1]) <= solution.evaluate(90, extend=False)[1]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"operator": GENERATOR - 0.1 * ie.Identity()},
+        {"operator": GENERATOR + ie.Derivative(2)},
+        {"operator": GENERATOR + ie.Jump(FALL) / 9},
+        {"operator": GENERATOR + ie.Derivative() * np.sqrt},
+        {"operator": GENERATOR + 1j * ie.Derivative()},
+        {"operator": GENERATOR - 0.5 * ie.Derivative()},
+        {"operator": GENERATOR - 2 * ie.Derivative()},
+        {"operator": ie.kron(np.eye(2), GENERATOR)},
+        {"operator": ie.Derivative() + ie.Jump(stats.norm())},
+        {"operator": 2 * ie.Derivative() + ie.Jump(Atoms(-np.ones(1), np.ones(1)))},
+        {"forcing": 1.0},
+        {"domain": (0, 10)},
+        {"conditions": [ie.Condition(0, 0.5)]},
+        {"exterior": (1, 1)},
+    ],
+)
+def test_other_equations_are_left_to_the_general_method(changes):
+    assert marched(ie.Equation(**{"operator": GENERATOR, "exterior": (1, 0)} | changes), [1]) is None
+
+
+def test_a_goal_that_is_out_of_reach_is_left_to_the_general_method():
+    assert marched(ruin_equation(FALL, 1e-4), [1], tol=1e-12) is None
+    assert marched(ruin_equation(FALL, 0.25), [2000], atol=0) is None
+
+
+def test_solve_panel_against_a_dense_solve():
+    rate, precision, widths = 0.8, 1e-3, np.array([1.0, 2.0])
+    integrals, scales = Integrals(FALL.lower.table, 3), polynomials.weights_of_modes(MODES)
+    blocks = integrals.pairs(np.array([0.0, -2.0]), np.full(2, 2.0), widths, MODES)
+    before, own = rate * scales[:, None] * blocks * widths[:, None, None]
+    states = np.random.default_rng(0).normal(size=(2, 2, MODES))
+    nodes, weights = polynomials.gauss(40)
+    load = rate * scales * (weights * np.exp(-1 - 2 * nodes) @ polynomials.basis(nodes, MODES))
+    value = np.linalg.solve(np.eye(MODES) - own, load + before @ states[0, VALUE])
+    error = np.linalg.solve(np.eye(MODES) - own, precision * value + before @ states[0, ERROR])
+    moments = integrals.moments(np.ones(1), widths[1:], MODES + 1)[0]
+    found = solve_panel(rate, precision, blocks, widths, moments, np.exp(-3), states)
+    assert states[1] == pytest.approx(np.array([value, error]), abs=1e-13)
+    assert found == pytest.approx((*polynomials.basis(np.array([0.0, 1]), MODES) @ value, 0), abs=1e-12)
+
+
+def test_fill_states_against_the_basis():
+    states, panels, places = np.random.default_rng(0).normal(size=(3, 2, MODES)), np.array([2, 0, 1]), np.r_[0, 0.3, 1]
+    found = np.empty((2, 3))
+    fill_states(states, panels, places, found)
+    assert found == pytest.approx(np.einsum("irk,ik->ri", states[panels], polynomials.basis(places, MODES)))
