@@ -5,17 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from problems.distributions import NAMED
+from problems.distributions import NAMED, Distribution
 from problems.distributions.foreign import Foreign
 from problems.keys import Keys
-
-LAW_NAMES = {law: name for name, law in NAMED.items()}
 
 
 def plain(value: Any) -> Any:
     """A model's or a law's keys as numbers, text, lists and tables. What no file can state stays as it is."""
-    if isinstance(value, Keys):
-        kind = {"dist": LAW_NAMES[type(value)]} if type(value) in LAW_NAMES else {}
+    is_ours = type(value).__module__.startswith("problems.")
+    if isinstance(value, Keys) and (is_ours or not isinstance(value, Distribution)):
+        kind = next(({"dist": name} for name, law in NAMED.items() if isinstance(value, law)), {})
         return kind | {key: plain(entry) for key, entry in value.given_keys().items() if entry is not None}
     if isinstance(value, tuple | list):
         return [plain(entry) for entry in value]

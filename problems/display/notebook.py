@@ -26,7 +26,9 @@ def model_html(model: Model) -> str:
     rows = [(key, shorten(toml_value(value), LONGEST_VALUE)) for key, value in plain(model).items()]
     summary = (type(model).__doc__ or "").strip().partition("\n")[0]
     notes = [summary, f"Quantities: {', '.join(quantity.name for quantity in model.quantities)}."]
-    return html_table(model.name or type(model).__name__, ["key", "value"], rows, filter(None, notes))
+    return html_table(
+        vars(type(model)).get("name") or type(model).__name__, ["key", "value"], rows, filter(None, notes)
+    )
 
 
 def result_html(result: Result) -> str:
