@@ -39,6 +39,10 @@ class Term:
             values = values * sample(factor, points, name="coefficient")
         return values
 
+    def rates(self, components: int, points: Array) -> Array:
+        """What the term's weight and factors make of a constant, [equation, point]. For a jump, its intensity."""
+        return np.outer(self.matrix(components).sum(axis=1), self.coefficient(points))
+
     def sample_kernel(self, *points: Array) -> Array:
         assert self.kernel is not None
         return sample(self.kernel, *points, name=f"{self.kind.title()} kernel")

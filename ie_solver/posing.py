@@ -101,7 +101,7 @@ class Structure:
         inside = self.equation.interior_points()
         rates = -self.coefficient(0, inside)
         for term in self.jumps:
-            rates = rates + np.outer(term.matrix(len(rates)).sum(axis=1)[self.rows], term.coefficient(inside))
+            rates = rates + term.rates(len(rates), inside)[self.rows]
         return np.where(rates.real.sum(axis=1) < 0, -1.0, 1.0)
 
     def closing(self, span: tuple[float, float]) -> Closing:

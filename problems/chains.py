@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from ie_solver.arrays import Array
+from ie_solver.linalg import stationary
 from problems.errors import InputError
 from problems.keys import SUM_TOLERANCE, Finite, List
 
@@ -53,15 +54,8 @@ Generator = Annotated[List[List[Finite]], AfterValidator(_generator)]
 
 
 def stationary_law(generator: Array) -> Array:
-    """π with πQ = 0, by the elimination of Grassmann, Taksar and Heyman (1985), which never subtracts."""
-    rates = np.array(generator, dtype=float)
-    for last in range(len(rates) - 1, 0, -1):
-        leaving = rates[last, :last].sum()
-        if leaving <= 0:
-            raise InputError("generator: its chain of states is reducible, so it has no one stationary law.")
-        rates[:last, last] /= leaving
-        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
-    law = np.ones(len(rates))
-    for state in range(1, len(rates)):
-        law[state] = law[:state] @ rates[:state, state]
-    return law / law.sum()
+    """π with πQ = 0."""
+    law = stationary.stationary_law(generator)
+    if law is None:
+        raise InputError("generator: its chain of states is reducible, so it has no one stationary law.")
+    return law

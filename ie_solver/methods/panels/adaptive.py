@@ -1,26 +1,29 @@
 """Solve, estimate, refine the panels that cause the error, and repeat."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
-from ie_solver.errors import SINGULAR, EquationError
+from ie_solver.errors import SINGULAR, EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
+from ie_solver.linalg.elimination import Breakdown
 from ie_solver.methods.panels.coupling import Coupling
 from ie_solver.methods.panels.ends import Ends
 from ie_solver.methods.panels.estimate import Estimator, rounding_loads, stacked
-from ie_solver.methods.panels.factors import Factors, scaled_groups
+from ie_solver.methods.panels.factors import Factors
 from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
 from ie_solver.methods.panels.mesh import Mesher
 from ie_solver.methods.panels.scheme import Scheme
-from ie_solver.methods.panels.shape import ROUGH
+from ie_solver.methods.panels.shape import ROUGH, Shape
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS, PanelSolution
+from ie_solver.methods.panels.solvers import Solvers
 from ie_solver.methods.panels.system import System
 from ie_solver.methods.survey import Survey
 from ie_solver.scales import find_scales
@@ -29,7 +32,26 @@ from ie_solver.tables.integrals import MAX_DEGREE
 EXTRA_DEGREES = 2
 MAX_ROUNDS = 60
 WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
+# A system's far values are guesses, and leave a layer at the cut that wide panels damp this much more slowly.
+MEMORIES = 10
 DELICATE, NARROW = 300, 0.8  # Within this factor of rounding, a panel spans only so many decay lengths.
+
+
+@dataclass
+class Round:
+    """What one mesh gave. `solution` is the fine one, and `coarse` the other's u on the same grid.
+
+    `envelope` is the size that u was expected to have on each panel. On an `undersampled` panel the quadrature
+    of a kernel causes most of the error. `magnification` is that of rounding, where u is 0 and cannot show it.
+    """
+
+    solution: PanelSolution
+    coarse: Array
+    coarse_unknowns: int
+    shape: Callable[[Array], Shape]
+    envelope: Array
+    undersampled: Array
+    magnification: float = 0.0
 
 
 class Run:
@@ -50,6 +72,7 @@ class Run:
         self.scheme = scheme(equation, self.survey, kernels)
         self.mesher = Mesher(self.structure, scales, self.survey, goal.at)
         self.ends = Ends(self.structure, scales.anchor, kernels)
+        self.solvers = Solvers()
         self.previous: PanelSolution | None = None
         if self.ends.balance and degree is None and not goal.instant:
             floor = goal.tol if goal.at is None else float(goal.allowed(np.zeros((1, 1)), 1.0).min())
@@ -58,6 +81,8 @@ class Run:
             is_delicate = DELICATE * EPSILON * length > goal.tol * scales.long
             widest = NARROW if is_delicate else WIDEST * (self.modes - 2)
             self.mesher.decay = (length, widest, min(-math.log(floor), 100 if is_delicate else 300))
+            if equation.components > 1:
+                self.mesher.beyond = -math.log(goal.tol) * min(MEMORIES * self.structure.memory(), length)
 
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
@@ -76,8 +101,15 @@ class Run:
         best, least, stalled = None, math.inf, 0
         obstacle = "refinement made no progress: the solution is rough, or the equation ill-posed"
         for _ in range(MAX_ROUNDS):
-            solution = self.solve_on(edges)
-            excess, blame, relative = self._blame(solution)
+            try:
+                latest = self._round(edges)
+            except UnsuitableMethod:
+                if best is None:
+                    raise
+                obstacle = "the iteration for so large a system failed on a finer mesh"
+                break
+            solution, rescaling = self._result(latest), self._needs_rescaling(latest)
+            excess, blame, relative = self._blame(solution, rescaling)
             if excess <= 1:
                 best, obstacle = solution, "rounding limits the accuracy"
                 break
@@ -90,27 +122,38 @@ class Run:
                 break
             if stalled >= self.patience:
                 break
-            refined = self._refine(solution, blame)
-            if refined is None and not self._needs_rescaling(solution):
+            refined = self._refine(latest, blame)
+            if refined is None and not rescaling:
                 obstacle = self._obstacle(solution, blame)
                 break
             edges = edges if refined is None else refined
         assert best is not None
-        self._check_solvable(best)
+        self._check_solvable(best, latest.magnification)
         best.obstacle = obstacle
         return best
 
     def solve_on(self, edges: Array) -> PanelSolution:
+        return self._result(self._round(edges))
+
+    def _result(self, latest: Round) -> PanelSolution:
+        if self.fixed:
+            return replace(latest.solution, u=latest.coarse, unknowns=latest.coarse_unknowns)
+        return latest.solution
+
+    def _round(self, edges: Array) -> Round:
         self.survey.cover((edges[0], edges[-1]))
         grid = Grid(edges, self.modes)
         coupling = Coupling(self.structure, grid, self.goal.instant.time if self.goal.instant else math.inf)
         self.ends.check_balance(coupling, edges[-2:])
         fine = self._system(grid, coupling)
         coarse = self._system(Grid(self.mesher.regular(edges), self.modes - EXTRA_DEGREES, EXTRA_DEGREES), coupling)
-        self._envelope, self._shape = self.expected_sizes(fine.grid), fine.shape
-        self._undersampled = np.zeros(grid.panels, bool)
         with np.errstate(all="ignore"):
-            solution, rough = self._solve(fine, coarse)
+            try:
+                latest = self._solve(fine, coarse)
+            except Breakdown:
+                self.budget = min(self.budget, self.solvers.fall_back(fine))
+                latest = self._solve(fine, coarse)
+        solution = latest.solution
         if not np.isfinite(solution.responses).all():
             raise EquationError("The solution overflows, or the equation is singular.")
         if self.mesher.steps:
@@ -120,30 +163,41 @@ class Run:
         for side, approach in solution.approaches.items():
             self.ends.powers[side] = approach.powers
         self.previous = solution
-        return replace(solution, u=rough, unknowns=coarse.load.size) if self.fixed else solution
+        return latest
 
-    def _solve(self, fine: System, coarse: System) -> tuple[PanelSolution, Array]:
-        """The fine solution with its error, and the coarse one on the fine grid."""
-        rough, _ = Factors(coarse, scaled_groups(coarse, self.expected_sizes(coarse.grid))).solve(1e-8)
-        rough = fine.grid.embed(rough, coarse.grid)
-        self._factors = Factors(fine, scaled_groups(fine, self._envelope))
-        u, correction = self._factors.solve(1e-3 * self.goal.tol)
+    def _solve(self, fine: System, coarse: System) -> Round:
+        grid, envelope, floor = fine.grid, self.expected_sizes(fine.grid), self._floor()
+        settled = 1e-3 * self.goal.tol
+        solver = self.solvers.of(coarse, self.expected_sizes(coarse.grid), floor)
+        rough, _ = solver.solve(1e-8 if isinstance(solver, Factors) else settled)
+        del solver  # Its factors may fill much of the memory.
+        rough = grid.embed(rough, coarse.grid)
+        solver = self.solvers.of(fine, envelope, floor)
+        u, correction = solver.solve(settled, rough)
         estimator = Estimator(fine, u, self.ends, self.structure.left_power)
         loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
-        active = loads.any(axis=(1, 2))
-        if any(part.defect is not None for part in fine.parts):
-            sizes, count = np.abs(loads).max(axis=(1, 2)) * (causes >= 0), fine.grid.panels
-            residuals, defects = sizes[: 2 * count], sizes[2 * count :]
-            self._undersampled = np.bincount(causes[2 * count :].clip(0), defects, count) > residuals.reshape(
-                2, -1
-            ).sum(0)
-        responses = np.concatenate([self._factors.respond(loads[active]), correction[None]])
+        active, undersampled = loads.any(axis=(1, 2)), estimator.undersampled(loads, causes)
+        responses = np.concatenate([solver.respond(loads[active]), correction[None]])
         causes = np.append(causes[active], ROUNDING)
         if not self.structure.jumps:  # Without a maximum principle, a response may cross 0 where the rounding does not.
-            responses[causes == ROUNDING] = fine.grid.levelled(responses[causes == ROUNDING])
-        return PanelSolution(
-            fine.grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size
-        ), rough
+            responses[causes == ROUNDING] = grid.levelled(responses[causes == ROUNDING])
+        solution = PanelSolution(
+            grid, u, responses, causes, estimator.rough, self.ends.values, estimator.approaches, u.size
+        )
+        latest = Round(solution, rough, coarse.load.size, fine.shape, envelope, undersampled)
+        if not self.structure.jumps and not u.any():  # u = 0 solves the equation, but so may others.
+            probe = np.zeros(u.shape, fine.dtype)
+            probe[:, grid.places[:, 0]] = 1 + np.arange(grid.panels) % 3
+            latest.magnification = np.abs(solver.respond(rounding_loads(fine, probe))).sum(0).max()
+        return latest
+
+    def _floor(self) -> float:
+        """The share of its largest size below which the digits of a falling solution no longer matter."""
+        if self.ends.infinite != [1] or self.goal.at is None:
+            return 1.0
+        size = (self.previous.size if self.previous else 0.0) or 1.0
+        allowed = float(self.goal.allowed(np.zeros((1, 1)), size).min())
+        return min(max(allowed / self.goal.tol / size, 1e-150), 1.0)
 
     def _system(self, grid: Grid, coupling: Coupling) -> System:
         system = self.scheme.system(grid, coupling)
@@ -161,16 +215,15 @@ class Run:
         panel, _ = polynomials.locate(self.previous.grid.edges, grid.edges[:-1])
         return np.maximum(np.maximum(sizes[panel], floor) / sizes[0], 1e-150)
 
-    def _needs_rescaling(self, solution: PanelSolution) -> bool:
+    def _needs_rescaling(self, latest: Round) -> bool:
         """Whether u turned out so much smaller than expected that the same mesh would now give more digits."""
-        if self.goal.atol is None or self.goal.atol.min() > 1e-20 * solution.size:
+        if self.goal.atol is None or self.goal.atol.min() > 1e-20 * latest.solution.size:
             return False
-        return bool((self.expected_sizes(solution.grid) < 1e-10 * self._envelope).any())
+        return bool((self.expected_sizes(latest.solution.grid) < 1e-10 * latest.envelope).any())
 
-    def _blame(self, solution: PanelSolution) -> tuple[float, Array, float]:
+    def _blame(self, solution: PanelSolution, rescaling: bool) -> tuple[float, Array, float]:
         """How many times too large the error is, the same for each cause alone, and the error relative to u."""
         excess, blame, relative = 0.0, np.zeros(solution.grid.panels - TIME_STEPS), 0.0
-        rescaling = self._needs_rescaling(solution)
         for values, shares in solution.shares(self.goal.at):
             allowed, total = self.goal.allowed(values, solution.size), shares.sum(0)
             rounding = 0 * total if rescaling else shares[ROUNDING]
@@ -184,31 +237,30 @@ class Run:
             excess = max(excess, float(ratios.max()))
         return excess, blame, relative
 
-    def _refine(self, solution: PanelSolution, blame: Array) -> Array | None:
+    def _refine(self, latest: Round, blame: Array) -> Array | None:
         """The next mesh, the worst causes first as far as the budget goes; None if nothing can be done."""
-        edges, ranked = solution.grid.edges, np.argsort(-blame[:ROUNDING])
+        edges, ranked = latest.solution.grid.edges, np.argsort(-blame[:ROUNDING])
         # Causes that together use little of the allowed error stay as they are.
         count = max(1, int((np.cumsum(blame[ranked][::-1]) > 0.4).sum()))
-        room = (self.budget - self.unknowns(edges)) // (len(solution.u) * self.modes)
+        room = (self.budget - self.unknowns(edges)) // (len(latest.coarse) * self.modes)
         cuts: list[float] = []
         for cause in ranked[:count]:
             if blame[cause] and len(cuts) < room:
-                cuts += list(self._cuts(solution, cause, max(2.0, blame[cause] * min(count, 4))))
+                cuts += list(self._cuts(latest, cause, max(2.0, blame[cause] * min(count, 4))))
         return np.union1d(edges, cuts[:room]) if cuts else None
 
-    def _cuts(self, solution: PanelSolution, cause: int, excess: float) -> Array:
-        grid = solution.grid
+    def _cuts(self, latest: Round, cause: int, excess: float) -> Array:
+        solution, grid = latest.solution, latest.solution.grid
         if cause >= grid.panels:
             side = cause - (grid.panels - TIME_STEPS + LEFT_CUT)
             return self.mesher.extension(grid.edges, side, solution.approaches[side].octaves(excess))
         low, high = grid.edges[cause : cause + 2]
         if low < solution.span[0] or high > solution.span[1]:  # A guard is not split, but made an ordinary panel.
             return self.mesher.extension(grid.edges, int(high > solution.span[1]), 1)
-        assert self.previous is not None
-        shape = self._shape(grid.by_panel(self.previous.u)[:, cause])
+        shape = latest.shape(grid.by_panel(solution.u)[:, cause])
         if cause == 0:
             shape = replace(shape, power=max(shape.power, self.structure.left_power[0]))
-        if self._undersampled[cause]:  # u is rough here only for want of quadrature points.
+        if latest.undersampled[cause]:  # u is rough here only for want of quadrature points.
             shape = replace(shape, power=ROUGH, side=None)
         return self.mesher.split(low, high, shape, excess)
 
@@ -225,15 +277,9 @@ class Run:
     def _rounding(self, solution: PanelSolution) -> float:
         return float(np.abs(solution.responses[solution.causes == ROUNDING]).sum(0).max())
 
-    def _check_solvable(self, solution: PanelSolution) -> None:
+    def _check_solvable(self, solution: PanelSolution, magnification: float) -> None:
         """Raise if rounding alone decides the solution. A generator is spared: its caller knows its regime."""
         if self.structure.jumps:
             return
-        size, rounding = solution.size, self._rounding(solution)
-        if not size:  # u = 0 solves the equation, but so may others.
-            system = self._factors.system
-            size, probe = 1.0, np.zeros(system.load.shape, system.dtype)
-            probe[:, system.grid.places[:, 0]] = 1 + np.arange(system.grid.panels) % 3
-            rounding = np.abs(self._factors.respond(rounding_loads(system, probe))).sum(0).max()
-        if rounding > 0.05 * size:
+        if (self._rounding(solution) / solution.size if solution.size else magnification) > 0.05:
             raise EquationError(SINGULAR)

@@ -76,13 +76,19 @@ class Coupling:
         free = [
             row for component in np.flatnonzero(self.constraints) for row in self._constrain(system, int(component))
         ]
+
+        def free_row(component: int | None) -> int:
+            """One of the component's own if there is any, so that it can be solved alone."""
+            own = [index for index, row in enumerate(free) if row // grid.length == component]
+            return free.pop(own[-1] if own else -1)
+
         for condition in closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)
-            system.replace(row := free.pop(), condition.value)
+            system.replace(row := free_row(condition.component), condition.value)
             system.add(row, system.index(condition.component, places), weights)
         for component, side in closing.ends:
             if not self.upwind[component]:
-                system.replace(row := free.pop(), self._offset(component, side))
+                system.replace(row := free_row(component), self._offset(component, side))
                 system.add(row, system.index(component, grid.jumps[-side]), 1.0, on_increments=True)
             elif self.diffusing[component] and side == LEFT:
                 self._hold_left_end(system, component)

@@ -120,7 +120,7 @@ class Ends:
             system.add(rows[others], rows[others], 1.0)
             system.add(rows[others], row, -ratios[others])
             system.add_load(rows[others], (limit - ratios * limit[pivot])[others])
-        system.far_precision = self.balance.precision
+        system.far_precision, system.shared = self.balance.precision, int(row)
         system.add_load(row, self.balance.weights @ self._forcing[grid.span[RIGHT]])
         # The drift's flux through the jump at the cut, where neither the last panel nor a condition has it.
         unmet = np.array([(component, RIGHT) not in coupling.closing.ends for component in components])

@@ -14,13 +14,13 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.ends import Approach, Ends
 from ie_solver.methods.panels.shape import ROUGH
 from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
-from ie_solver.methods.panels.system import System
+from ie_solver.methods.panels.system import FEW, System
 
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
 SINGULAR_MARGIN = 300.0
 QUADRATURE_MARGIN = 30.0
 NOISE = 2 * EPSILON  # A residual below this share of a row's terms is rounding, which is counted apart.
-RANDOM_LOADS = 3
+RANDOM_LOADS, PATTERNS = 3, 4
 
 Loads = tuple[Array, Array]  # [load, component, length], and the cause of each
 
@@ -69,14 +69,26 @@ class Estimator:
         ]
         return [*defects, *map(self._guesses, self.approaches), (rounding, np.full(len(rounding), ROUNDING))]
 
+    def undersampled(self, loads: Array, causes: Array) -> Array:
+        """The panels on which a kernel's quadrature outweighs the residual, given `split` and then `others`."""
+        count = self.system.grid.panels
+        if all(part.defect is None for part in self.system.parts):
+            return np.zeros(count, bool)
+        residuals, defects = np.split(np.abs(loads).max(axis=(1, 2)) * (causes >= 0), [2 * count])
+        return np.bincount(causes[2 * count :].clip(0), defects, count) > residuals.reshape(2, -1).sum(0)
+
     def _guesses(self, side: int) -> Loads:
         """Far values that nothing has settled."""
         rows = self.ends.guessed_rows(self.system, side, self.approaches[side])
-        loads = np.zeros((len(rows), self.u.size))
+        # Random signs add up like the root of their number, so a few patterns stand in for many far values.
+        patterns = np.eye(len(rows))
+        if len(rows) > FEW:
+            patterns = np.random.default_rng(0).normal(size=(PATTERNS, len(rows))) * len(rows) ** 0.5 / PATTERNS
+        loads = np.zeros((len(patterns), self.u.size))
         # A component may be as far from its limit as any that it depends on.
         doubts = (self.system.reach * self.approaches[side].distance).max(axis=1)
-        loads[np.arange(len(rows)), rows] = CUT_MARGIN * doubts[rows // self.system.grid.length]
-        return loads.reshape(-1, *self.u.shape), np.full(len(rows), LEFT_CUT + side)
+        loads[:, rows] = CUT_MARGIN * patterns * doubts[rows // self.system.grid.length]
+        return loads.reshape(-1, *self.u.shape), np.full(len(loads), LEFT_CUT + side)
 
     def _defect(self, weight: Array, matrix: Array, defect: Array) -> Loads:
         """What the quadrature of a kernel misses over each panel."""

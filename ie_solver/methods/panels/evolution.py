@@ -1,28 +1,28 @@
 """∂u/∂t = operator u − forcing from u = 0, with the mesh and the steps in time both refined by the error estimate."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ie_solver.arrays import Array
+from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
-from ie_solver.methods.panels.adaptive import Run
-from ie_solver.methods.panels.estimate import Estimator, stacked
-from ie_solver.methods.panels.factors import scaled_groups
+from ie_solver.methods.panels.adaptive import Round, Run
+from ie_solver.methods.panels.estimate import Estimator, Loads, stacked
+from ie_solver.methods.panels.grid import Grid
+from ie_solver.methods.panels.pencils import DensePencil, Pencil, StructuredPencil
 from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import ROUNDING, TIME_STEPS, PanelSolution
-from ie_solver.methods.panels.stepping import Path, Stepper
+from ie_solver.methods.panels.stepping import EULER, Path, Stepper
 from ie_solver.methods.panels.system import System
 from ie_solver.operators import Identity
 
 FIRST_STEPS, MAX_STEPS = 6, 400
 RIPPLE_STEPS = 100  # Beside kinks, twice the steps only halve the error.
-TIME_MARGIN = 4.0
+TIME_MARGIN = COARSE_MARGIN = 4.0
+SOLVE_SHARE = 1e-5  # Of the tolerance, for an iterative solve: the sum over the poles cancels three digits.
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
 ROUGH_UNKNOWNS = 900
@@ -56,21 +56,29 @@ class Evolution(Run):
         assert isinstance(other, Evolution)
         self.steps = other.steps
 
-    def _solve(self, fine: System, coarse: System) -> tuple[PanelSolution, Array]:
+    def _solve(self, fine: System, coarse: System) -> Round:
         if fine.dtype.kind == "c":
             raise UnsuitableMethod("An equation in time must be real.")
-        grid, steppers = fine.grid, self._steppers(fine)
-        stepper = steppers(min(self.steps, FIRST_STEPS if self._ripples else ERROR_STEPS))
-        path, rough = stepper.walk(), self._steppers(coarse)(stepper.steps).walk()
+        grid, count = fine.grid, min(self.steps, FIRST_STEPS if self._ripples else ERROR_STEPS)
+        rough = Stepper(self._pencil(coarse), self.time, count).walk()
         rough = Path(grid.embed(rough.states, coarse.grid), grid.embed(rough.changes, coarse.grid))
+        pencil = self._pencil(fine)
+        stepper = Stepper(pencil, self.time, count)
+        path = stepper.walk()
         estimator = Estimator(fine, path.states[-1], self.ends, self.structure.left_power)
-        errors, causes = self._errors(stepper, estimator, rough)
         coarseness = stepper.final(rough, self.rate) - stepper.final(path, self.rate)
+        if isinstance(pencil, DensePencil):
+            errors, causes = self._carried(stepper, estimator, *_stage_residuals(pencil, stepper, rough))
+        else:  # Only the sizes matter, so one real solve a step has to do. What that misses shows in the coarseness.
+            residuals = _step_residuals(pencil, stepper, rough)
+            errors, causes = self._carried(Stepper(pencil, self.time, count, EULER), estimator, *residuals)
+            errors, causes = stacked([(errors, causes), _unexplained(grid, coarseness, errors)])
         # The shortest step gives the result, and the others its error. Beside a kink in time two may agree by chance.
         outcomes = []
         for steps in (self.steps, *([self.steps * 3 // 2] if self._has_kinks else []), self.steps * 2):
             if steps != stepper.steps:
-                stepper = steppers(steps)
+                del stepper  # Its factors may fill much of the memory.
+                stepper = Stepper(pencil, self.time, steps)
                 path = stepper.walk()
             outcomes.append(stepper.final(path, self.rate))
         rounding, lags = np.zeros(fine.load.shape), np.array(outcomes[:-1]) - outcomes[-1]
@@ -89,26 +97,18 @@ class Evolution(Run):
         solution = PanelSolution(
             grid, outcomes[-1], responses, causes, estimator.rough, limits, approaches, fine.load.size
         )
-        return solution, outcomes[-1] + coarseness
+        undersampled, envelope = np.zeros(grid.panels, bool), self.expected_sizes(grid)
+        return Round(solution, outcomes[-1] + coarseness, coarse.load.size, fine.shape, envelope, undersampled)
 
-    def _steppers(self, system: System) -> Callable[[int], Stepper]:
+    def _pencil(self, system: System) -> Pencil:
         mass = self.scheme.multiplication(Identity().terms[0], system.grid)[0]
-        return partial(Stepper, system, scaled_groups(system, self.expected_sizes(system.grid)), mass, self.time)
+        envelope = self.expected_sizes(system.grid)
+        if self.solvers.is_dense(system):
+            return DensePencil(system, envelope, mass)
+        return StructuredPencil(system, envelope, mass, max(SOLVE_SHARE * self.goal.tol, 100 * EPSILON))
 
-    def _errors(self, stepper: Stepper, estimator: Estimator, rough: Path) -> tuple[Array, Array]:
+    def _carried(self, stepper: Stepper, estimator: Estimator, residuals: Array, sizes: Array) -> Loads:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""
-        system, shifts = stepper.system, stepper.shifts[:, None, None]
-        stages, matrix = (
-            rough.states[:-1, None] + rough.changes,
-            system.matrix(*[np.arange(len(system.load))] * 2),
-        )
-        flat = stages.reshape(-1, len(matrix))
-        images = (flat.real @ matrix.T + 1j * (flat.imag @ matrix.T)).reshape(stages.shape)
-        residuals = system.load - images + shifts * stepper.mass(rough.changes)
-        # The coarse stages come from one solve each, without refinement, and so are rounded more.
-        magnitudes = np.abs(rough.states[:-1, None]) + 8 * np.abs(rough.changes)
-        sizes = (magnitudes.reshape(flat.shape) @ np.abs(matrix).T).reshape(stages.shape) + np.abs(system.load)
-        sizes += np.abs(shifts) * magnitudes * system.kept
         others = estimator.others()
         errors = np.zeros(1)
         for step in range(stepper.steps):
@@ -123,18 +123,47 @@ class Evolution(Run):
             errors = stepper.outcome(start, np.array(changes), self.rate and step == stepper.steps - 1)
         return errors, causes
 
-    def _refine(self, solution: PanelSolution, blame: Array) -> Array | None:
+    def _refine(self, latest: Round, blame: Array) -> Array | None:
         most = RIPPLE_STEPS if self._ripples else MAX_STEPS
         more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= most
         if more_steps:
             self.steps *= 2 if blame[TIME_STEPS] < 1e4 or 4 * self.steps > most else 4
         in_space = np.where(np.arange(len(blame)) == len(blame) + TIME_STEPS, 0.0, blame)
         refined = (
-            super()._refine(solution, in_space)
+            super()._refine(latest, in_space)
             if in_space[:ROUNDING].sum() > max(0.3, blame[TIME_STEPS] / 30 * (not more_steps))
             else None
         )
-        return solution.grid.edges if refined is None and more_steps else refined
+        return latest.solution.grid.edges if refined is None and more_steps else refined
 
-    def _check_solvable(self, solution: PanelSolution) -> None:
+    def _check_solvable(self, solution: PanelSolution, magnification: float) -> None:
         """A resolvent far in the right half-plane always exists."""
+
+
+def _stage_residuals(pencil: Pencil, stepper: Stepper, rough: Path) -> tuple[Array, Array]:
+    """What the coarse path leaves in the fine system, [step, pole, ...], and the sizes of the terms of that."""
+    system, shifts = pencil.system, stepper.shifts[:, None, None]
+    # The coarse stages come from one solve each, without refinement, and so are rounded more.
+    magnitudes = np.abs(rough.states[:-1, None]) + 8 * np.abs(rough.changes)
+    images, sizes = pencil.images(rough.states[:-1, None] + rough.changes, magnitudes)
+    residuals = system.load - images + shifts * stepper.mass(rough.changes)
+    return residuals, sizes + np.abs(system.load) + np.abs(shifts) * magnitudes * system.kept
+
+
+def _step_residuals(pencil: Pencil, stepper: Stepper, rough: Path) -> tuple[Array, Array]:
+    """The same at the end of each step, as if it had one pole."""
+    system, changes = pencil.system, rough.changes.swapaxes(0, 1)
+    magnitudes = np.abs(rough.states[1:]) + np.tensordot(np.abs(stepper.weights), np.abs(changes), 1)
+    images, sizes = pencil.images(rough.states[1:], magnitudes)
+    residuals = system.load - images + stepper.mass(stepper.outcome(rough.states[:-1], changes, rate=True))
+    sizes += np.abs(system.load) + np.abs(stepper.shifts).max() * magnitudes * system.kept
+    return residuals[:, None], sizes[:, None]
+
+
+def _unexplained(grid: Grid, coarseness: Array, errors: Array) -> Loads:
+    """On each panel, as much of the coarse solution's actual error, with a margin, as `errors` fall short of."""
+    actual, panels = COARSE_MARGIN * grid.by_panel(coarseness), np.arange(grid.panels)
+    explained = np.abs(grid.by_panel(errors)).sum((0, -1)) / np.maximum(np.abs(actual).sum(-1), 1e-300)
+    rest = np.zeros((grid.panels, *coarseness.shape))
+    grid.by_panel(rest)[panels, :, panels] = (actual * np.maximum(1 - explained, 0)[..., None]).swapaxes(0, 1)
+    return rest, panels.clip(max=grid.panels - 2)

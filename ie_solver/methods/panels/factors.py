@@ -34,7 +34,7 @@ def scaled_groups(system: System, envelope: Array) -> list[Group]:
     That keeps the relative accuracy of a solution that falls through many orders of magnitude. Groups that do not
     act back on one another are kept apart, whatever their sizes.
     """
-    scale = np.append(np.repeat(envelope, system.grid.modes), envelope[[0, -1]])
+    scale = system.grid.spread(envelope)
     groups, indices = [], np.arange(system.load.size).reshape(system.load.shape)
     for members, sources in system.groups:
         columns = np.concatenate([scale] * len(members))
@@ -74,8 +74,8 @@ class Factors:
             solved[:, group.places] = self._substitute(*factors, rows.T, overwrite_b=True)[0].T * group.columns
         return solved.reshape(loads.shape)
 
-    def solve(self, settled: float) -> tuple[Array, Array]:
-        """u, refined until a relative correction is below `settled`, and that last correction."""
+    def solve(self, settled: float, start: Array | None = None) -> tuple[Array, Array]:
+        """u, refined until a relative correction is below `settled`, and that last correction. It needs no start."""
         u = self.respond(self.system.load)
         for _ in range(REFINEMENTS):
             correction = self.respond(self.system.residual(u))

@@ -16,7 +16,7 @@ class Flows(Structure):
         total = self.coefficient(1, points).real
         for term in self.jumps:
             assert term.law is not None
-            rates = np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)).real
+            rates = term.rates(len(total), points)[self.rows].real
             with np.errstate(invalid="ignore"):
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
         return total
@@ -27,7 +27,7 @@ class Flows(Structure):
         total, inside = np.zeros(len(self.orders)), self.equation.interior_points()[-1:]
         for term in self.equation.terms_of("derivative"):
             if term.order == 0:
-                total = total - term.matrix(len(total)).sum(axis=1)[self.rows] * term.coefficient(inside)
+                total = total - term.rates(len(total), inside)[self.rows, 0]
         return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
 
     def layer(self, point: float, side: int) -> float:
@@ -64,7 +64,7 @@ class Flows(Structure):
         drift = np.abs(self.coefficient(1, points))
         if np.all(drift[:, 0] > 1e-3 * drift[:, 1]):
             return 1.0, math.inf
-        rates = sum(np.abs(t.matrix(len(drift)).sum(axis=1) * t.coefficient(points[:1])) for t in self.jumps)
+        rates = sum(np.abs(term.rates(len(drift), points[:1])[:, 0]) for term in self.jumps)
         with np.errstate(all="ignore"):
             powers = (rates + np.abs(self.coefficient(0, points[:1]))[:, 0]) * (points[1] - end) / drift[:, 1]
         power = float(np.nan_to_num(powers, nan=np.inf).min())
@@ -75,10 +75,16 @@ class Flows(Structure):
         total = np.zeros((len(self.orders), len(points)))
         for term in self.jumps:
             if term.law and term.law.lower:
-                rates = np.abs(np.outer(term.matrix(len(total)).sum(axis=1)[self.rows], term.coefficient(points)))
+                rates = np.abs(term.rates(len(total), points)[self.rows])
                 with np.errstate(invalid="ignore"):
                     total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
         return total
+
+    def memory(self) -> float:
+        """How far a generator with constant coefficients rises before it forgets the component that it started in."""
+        inside, wait = self.equation.interior_points()[:1], 1 / max(self.mixing[1], 1e-300)
+        net, bulk = self.orientation * self.net_drift(inside)[:, 0], max(tail.bulk for tail in self.tails)
+        return float(net.max() * wait + math.sqrt(self.falling_flow(inside).max() * bulk * wait) + bulk)
 
     @cached_property
     def mixing(self) -> tuple[Array, float]:

@@ -60,6 +60,10 @@ class Grid:
         """The panels' part of [..., length] as [..., panel, mode]."""
         return vector[..., :-2].reshape(*vector.shape[:-1], self.panels, self.modes)
 
+    def spread(self, sizes: Array) -> Array:
+        """A number for each panel [..., panel] as one for each unknown."""
+        return np.concatenate([np.repeat(sizes, self.modes, axis=-1), sizes[..., [0, -1]]], axis=-1)
+
     def diagonal_blocks(self, matrix: Array) -> Array:
         """A view [panel, mode, mode] of the blocks of one component's matrix that join each panel to itself."""
         blocks = matrix[: self.length - 2, :-2].reshape(self.panels, self.modes, self.panels, self.modes)

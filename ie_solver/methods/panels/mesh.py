@@ -30,6 +30,7 @@ class Mesher:
         self.guards = [math.isinf(end) for end in equation.domain]
         # An expected decay length, how many of them fit in a panel, and after how many u no longer matters.
         self.decay = (math.inf, 1.0, 1.0)
+        self.beyond = 0.0  # How far past the targets a cut is still felt.
         self._falls = [term.law.lower for term in equation.terms if term.law and term.law.lower]
         self.unit = max(scales.short or 1.0, 1e-6 * abs(scales.anchor))
 
@@ -95,7 +96,7 @@ class Mesher:
         for sign, guarded in zip((-1, 1), self.guards, strict=True):
             if guarded:
                 farthest = min(
-                    (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9),
+                    (sign * (self.targets - anchor)).max(initial=0) * (1 + 1e-9) + self.beyond,
                     self.unit * 2.0**FIRST_OCTAVES,
                 )
                 reach = max(8 * self.scales.long, 8 * self.unit, farthest, *(sign * (end - anchor) for end in span))

@@ -12,12 +12,11 @@ from ie_solver.methods.panels.adaptive import EXTRA_DEGREES, Run
 from ie_solver.methods.panels.evolution import Evolution
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import PanelSolution
+from ie_solver.methods.panels.solvers import budget
 from ie_solver.tables.integrals import MAX_DEGREE
 
 STUDY_DEGREE = 3  # Low enough for an order to show before rounding does.
-# By default a mesh may have so many unknowns, and as many again for each component, up to the limit.
-SHARE_OF_UNKNOWNS, DEFAULT_LIMIT = 1500, 9000
-MAX_UNKNOWNS = 20_000  # The dense matrix then takes 3.2 GB.
+MAX_UNKNOWNS = 2_000_000
 
 
 class PanelMethod:
@@ -36,16 +35,18 @@ class PanelMethod:
         return (self.degree or STUDY_DEGREE) + 1
 
     def solve(self, equation: Equation, goal: Goal) -> PanelSolution:
-        run = Evolution if goal.instant else Run
-        return run(equation, goal, self.scheme, self.degree, self.max_unknowns or _budget(equation)).adapt()
+        return self._run(equation, goal, self.degree, self.max_unknowns).adapt()
+
+    def _run(self, equation: Equation, goal: Goal, degree: int | None, max_unknowns: int | None) -> Run:
+        kind = Evolution if goal.instant else Run
+        return kind(equation, goal, self.scheme, degree, budget(equation.components, goal, max_unknowns))
 
     def refinements(self, equation: Equation, goal: Goal) -> Iterator[PanelSolution]:
         """Every panel halved in turn, at a fixed degree, over a domain that is long enough for the goal."""
-        kind = Evolution if goal.instant else Run
-        run = kind(equation, goal, self.scheme, self.degree or STUDY_DEGREE, self.max_unknowns or _budget(equation))
+        run = self._run(equation, goal, self.degree or STUDY_DEGREE, self.max_unknowns)
         span: tuple[float, ...] = ()
         if any(run.mesher.guards) or goal.instant:
-            pilot = kind(equation, goal, self.scheme, None, _budget(equation))
+            pilot = self._run(equation, goal, None, None)
             span = pilot.adapt().span
             run.learn_from(pilot)
         edges = run.mesher.first(span)
@@ -53,7 +54,3 @@ class PanelMethod:
             yield run.solve_on(edges)
             regular = run.mesher.regular(edges)
             edges = np.union1d(edges, (regular[:-1] + regular[1:]) / 2)
-
-
-def _budget(equation: Equation) -> int:
-    return min(SHARE_OF_UNKNOWNS * (1 + equation.components), DEFAULT_LIMIT)

@@ -54,7 +54,7 @@ def find_ripples(structure: Flows, time: float) -> Ripples | None:
     for term in structure.jumps:
         assert term.law is not None
         values, masses = term.law.atoms
-        rates = np.abs(term.matrix(count).sum(axis=1) * term.coefficient(inside))
+        rates = np.abs(term.rates(count, inside)[:, 0])
         total, atomic = total + rates * (1 - masses[values == 0].sum()), atomic + rates * masses[values != 0].sum()
         falls = masses * (values < 0)
         if rates.max() * falls.max(initial=0) > heaviest:

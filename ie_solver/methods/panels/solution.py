@@ -13,7 +13,7 @@ from ie_solver.methods.panels.grid import Grid
 
 CUT_MARGIN = 4.0
 LOCAL_ROUNDING = 32 * EPSILON  # Of each coefficient, which add up at a panel's edges.
-CHUNK = 2048
+CHUNK, CHUNK_VALUES = 2048, 32_768  # Points that are evaluated together, and values of all components.
 
 # A cause of error is a panel's index, or one of these, which follow the panels in an array of causes.
 TIME_STEPS, LEFT_CUT, RIGHT_CUT, ROUNDING = range(-4, 0)
@@ -39,6 +39,10 @@ class PanelSolution:
         """The mesh without its guards."""
         return self.grid.edges[int(0 in self.approaches)], self.grid.edges[-1 - (1 in self.approaches)]
 
+    @property
+    def _chunk(self) -> int:
+        return min(CHUNK, CHUNK_VALUES // len(self.u))
+
     @cached_property
     def sizes(self) -> Array:
         """A bound on |u| on each panel, [component, panel]."""
@@ -57,8 +61,8 @@ class PanelSolution:
             np.empty((len(self.u), len(points)), self.u.dtype),
             np.empty((len(self.u), len(points))),
         )
-        for start, (part, shares) in zip(range(0, len(points), CHUNK), self.shares(points), strict=True):
-            values[:, start : start + CHUNK], errors[:, start : start + CHUNK] = part, shares.sum(0)
+        for start, (part, shares) in zip(range(0, len(points), self._chunk), self.shares(points), strict=True):
+            values[:, start : start + self._chunk], errors[:, start : start + self._chunk] = part, shares.sum(0)
         return values, errors
 
     def shares(self, points: Array | None) -> Iterator[tuple[Array, Array]]:
@@ -72,8 +76,8 @@ class PanelSolution:
             bounds = np.abs(self.grid.by_panel(self.responses)).sum(-1)[..., inside]
             yield self.sizes[:, inside], self._by_cause(bounds, self.sizes[:, inside])
             points = np.array([edges[-side] for side in self.approaches])
-        for start in range(0, len(points), CHUNK):
-            chunk = points[start : start + CHUNK]
+        for start in range(0, len(points), self._chunk):
+            chunk = points[start : start + self._chunk]
             if not (self._last and np.array_equal(self._last[0], chunk)):  # The goal's points are asked for thrice.
                 self._last = chunk.copy(), *self._shares_at(chunk)
             yield self._last[1:]

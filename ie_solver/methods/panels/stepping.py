@@ -5,17 +5,17 @@ right half-plane. Restarting it in equal steps gives any accuracy from the same 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.factors import Factors, Group
-from ie_solver.methods.panels.system import System
+from ie_solver.arrays import Array
+from ie_solver.methods.panels.pencils import Pencil
 
 POLES = 8  # Order 15. More poles would cancel more digits.
+EULER = np.ones(1), np.ones(1)  # The implicit step of order 1: enough for the size of an error.
 
 
 @cache
@@ -41,30 +41,18 @@ class Path:
 
 
 class Stepper:
-    """The resolvents of one system for one length of step. `mass` [mode, mode] turns a panel of u into rows."""
+    """The resolvents of one system for one length of step. `rule` holds the poles and weights of a step."""
 
-    def __init__(self, system: System, groups: list[Group], mass: Array, time: float, steps: int) -> None:
-        self.system, self._mass, self.steps, self._step = system, mass, steps, time / steps
-        poles, self.weights = pade()
+    def __init__(self, pencil: Pencil, time: float, steps: int, rule: tuple[Array, Array] | None = None) -> None:
+        self.system, self._pencil, self.steps, self._step = pencil.system, pencil, steps, time / steps
+        poles, self.weights = rule or pade()
         self.shifts = poles / self._step
-        self.factors = [Factors(system, [self._shifted(group, shift) for group in groups]) for shift in self.shifts]
-
-    def _shifted(self, group: Group, shift: complex) -> Group:
-        grid, matrix = self.system.grid, group.matrix.astype(complex, order="F")
-        kept = self.system.kept[group.members]
-        for position in range(len(kept)):
-            own = slice(position * grid.length, (position + 1) * grid.length)
-            scale = grid.by_panel(group.rows[own] * kept[position] * group.columns[own])
-            grid.diagonal_blocks(matrix[own, own])[...] -= shift * scale[..., None] * self._mass
-        # The shift may outweigh a row's other terms by far.
-        rows = 1 / np.maximum(1, np.abs(shift) * group.rows * group.columns * kept.ravel())
-        matrix *= rows[:, None]
-        return replace(group, rows=rows * group.rows, matrix=matrix)
+        self.factors = [pencil.resolvent(shift, roughly=rule is EULER) for shift in self.shifts]
 
     def mass(self, u: Array) -> Array:
         """u [..., component, length] as rows of the equation."""
         rows = np.zeros_like(u)
-        rows[..., :-2] = (self.system.grid.by_panel(u) @ self._mass.T).reshape(*u.shape[:-1], -1)
+        rows[..., :-2] = (self.system.grid.by_panel(u) @ self._pencil.mass.T).reshape(*u.shape[:-1], -1)
         return rows * self.system.kept
 
     def walk(self) -> Path:
@@ -85,9 +73,9 @@ class Stepper:
         return self.outcome(path.states[-2], path.changes[-1], rate)
 
     def cancellation(self, path: Path, rate: bool) -> Array:
-        """A bound [component, panel] on the rounding of the sums over the poles, whose weights are large."""
+        """A bound [component, panel] on the inaccuracy of the sums over the poles, whose weights are large."""
         sizes = np.abs(self.system.grid.by_panel(path.changes)).sum(-1)
         total = np.sqrt((np.tensordot(np.abs(self.weights), sizes, (0, 1)) ** 2).sum(0))
         if rate:
             total = total / self._step + np.tensordot(np.abs(self.weights * self.shifts), sizes[-1], 1)
-        return 16 * EPSILON * total
+        return self._pencil.doubts(total)

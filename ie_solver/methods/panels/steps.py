@@ -49,7 +49,7 @@ def find_steps(structure: Structure) -> Steps | None:
     if structure.orders.all() or not any(term.law and len(term.law.atoms[0]) for term in structure.jumps):
         return None
     inside = equation.interior_points()[:1]
-    rates = np.abs([term.matrix(equation.components).sum(1) * term.coefficient(inside) for term in structure.jumps])
+    rates = np.abs([term.rates(equation.components, inside)[:, 0] for term in structure.jumps])
     shares = (rates / np.maximum(rates.sum(0), 1e-300)).max(1)
     atoms = [term.law.atoms for term in structure.jumps if term.law]
     shifts = np.concatenate([values for values, _ in atoms])

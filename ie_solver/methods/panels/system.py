@@ -12,6 +12,8 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.shape import Shape
 
+FEW = 12  # Components. Beyond that, work and memory must not go with the number of their pairs.
+
 
 @dataclass(frozen=True)
 class Part:
@@ -33,9 +35,16 @@ class Part:
         """
         if len(self.weight) == 1 or not differences or not self._sums_to_zero:
             return np.abs(self.weight) @ np.abs(vector) if sizes else self.weight @ vector
+        if len(vector) > FEW:
+            return np.array([self._row_on_differences(row, vector, sizes) for row in range(len(vector))])
         rows, columns = np.nonzero(self.weight)
         terms = self.weight[rows, columns][:, None] * (vector[columns] - vector[rows])
         return (rows == np.arange(len(vector))[:, None]) @ (np.abs(terms) if sizes else terms)
+
+    def _row_on_differences(self, row: int, vector: Array, sizes: bool) -> Array:
+        columns = np.flatnonzero(self.weight[row])
+        weights, differences = self.weight[row, columns], vector[columns] - vector[row]
+        return np.abs(weights) @ np.abs(differences) if sizes else weights @ differences
 
     @cached_property
     def _sums_to_zero(self) -> bool:
@@ -60,6 +69,7 @@ class System:
     load: Array
     load_precision: float
     far_precision: float = EPSILON
+    shared: int | None = None  # The index of a far value that those of all other components follow.
     _entries: tuple[list[list[Array]], ...] = field(default_factory=lambda: ([], []))
 
     def __post_init__(self) -> None:
@@ -132,7 +142,9 @@ class System:
             for rows, columns, values in filter(None, self.entries):
                 reach[rows[values != 0] // self.grid.length, columns[values != 0] // self.grid.length] = True
             for _ in range(len(reach).bit_length()):
-                reach = reach.astype(float) @ reach > 0
+                if reach.all():
+                    break
+                reach = reach.astype(np.float32) @ reach > 0
         return reach
 
     @property

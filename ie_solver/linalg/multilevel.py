@@ -1,0 +1,77 @@
+"""An approximate inverse for any speed of switching between components.
+
+Solving along a line through the components is right where all other switching is slow. Where it is fast, strongly
+linked components move together, and are merged into one. The merged system is treated alike, until it is a line.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ie_solver.arrays import Array
+from ie_solver.linalg.elimination import Elimination, line_order
+from ie_solver.linalg.kronecker import KroneckerSum, Product, times
+from ie_solver.linalg.stationary import stationary_law
+
+PAIRINGS = 2  # Each level has a quarter of the components, so all together cost a third more than the first.
+WEAK = 0.1  # A link with less than this share of a component's rates is not worth eliminating.
+
+
+def approximate_inverse(matrix: KroneckerSum, rates: Array, scale: Array) -> Callable[[Array], Array]:
+    """`rates` [i, j] is how strongly i follows j, and `scale` the expected size of each of a component's unknowns."""
+    order = line_order(matrix.links)
+    return Cycle(matrix, rates, scale) if order is None else Elimination(matrix, order, scale)
+
+
+class Cycle:
+    """The merged system gives the neighbours that are off the line, and elimination along it then gives the rest."""
+
+    def __init__(self, matrix: KroneckerSum, rates: Array, scale: Array) -> None:
+        rates = rates * ~np.eye(len(rates), dtype=bool)
+        order, on_line = _strongest_line(rates)
+        self._line, self._averages = Elimination(matrix.masked(on_line), order, scale), _averages(rates)
+        sets = self._averages.T != 0
+        self._off_line = [Product(part.weight @ sets, part.matrix) for part in matrix.masked(~on_line).products]
+        merged_rates = self._averages @ rates @ sets
+        self._merged = approximate_inverse(matrix.merged(self._averages), merged_rates, scale)
+
+    def __call__(self, loads: Array) -> Array:
+        merged = self._merged(times(self._averages, loads))
+        return self._line(loads - sum(product @ merged for product in self._off_line))
+
+
+def _strongest_line(rates: Array) -> tuple[Array, Array]:
+    """An order in which each component is followed by the nearest one left, and a mask of the links along it."""
+    shares = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
+    shares = np.maximum(shares, shares.T)
+    left, order, on_line = np.ones(len(rates), bool), [0], np.eye(len(rates), dtype=bool)
+    for _ in range(len(rates) - 1):
+        left[last := order[-1]] = False
+        order.append(nearest := int(np.where(left, shares[last], -1).argmax()))
+        on_line[last, nearest] = on_line[nearest, last] = shares[last, nearest] > WEAK
+    return np.array(order), on_line
+
+
+def _averages(rates: Array) -> Array:
+    """[set, component]: the stationary law within each set, which keeps the mean drift of a generator."""
+    law = stationary_law(rates + 1e-30 * (rates.max() or 1.0))
+    assert law is not None
+    members = np.eye(len(rates))
+    for _ in range(PAIRINGS):
+        members = _pairs(members @ (law[:, None] * rates) @ members.T, members @ law) @ members
+    return members * law / (members @ law)[:, None]
+
+
+def _pairs(flows: Array, law: Array) -> Array:
+    """[set, component]: each component with the free one that it mixes with fastest, or else in its fastest's set."""
+    speeds = (flows + flows.T) * (1 / law + 1 / law[:, None])
+    np.fill_diagonal(speeds, -1)
+    sets = np.full(len(law), -1)
+    for component in range(len(law)):
+        if sets[component] < 0:
+            free = np.where(sets < 0, speeds[component], -1)
+            if free.max() >= 0.25 * speeds[component].max():
+                sets[[component, free.argmax()]] = sets.max() + 1
+            else:
+                sets[component] = sets[speeds[component].argmax()]
+    return (sets == np.arange(sets.max() + 1)[:, None]).astype(float)
