@@ -15,12 +15,12 @@ from problems.distributions.composite import Mixture
 from problems.distributions.continuous import Exponential, Gamma, Uniform
 from problems.distributions.laplace import TailIntegral
 from problems.distributions.signed import Normal, SignedUniform
-from problems.distributions.transforms import ROUNDING, bottom_of, recognised, source_of, transform
+from problems.distributions.transforms import ROUNDING, bottom_of, recognised, source_of, top_of, transform
 
 TINY = 1e-300  # Stands for 0 under a logarithm.
 SERIES_TERMS = 20  # Of exp(x) for |x| ≤ 1.
 CHUNK = 2**19
-ATOMS_PER_COST = 40  # So many atoms take as long as one closed form.
+ATOMS_PER_COST = 100  # So many atoms take as long as one closed form.
 
 
 class Logs(NamedTuple):
@@ -182,7 +182,8 @@ def _mixed(weights: Sequence[float], parts: Sequence[Cumulant]) -> Cumulant:
 def _tabulated(law: Law) -> Cumulant:
     """E exp(θX) = exp(θb)·(1 + θ·∫ exp(θy)·P(X − b > y) dy − θ·∫ exp(−θy)·P(X < −y) dy), b a lower bound or 0."""
     bottom = 0.0 if law.lower else bottom_of(law)
-    sides = [(sign, TailIntegral(tail, bottom)) for sign, tail in ((1, law.upper), (-1, law.lower)) if tail]
+    tails = (1, law.upper), (-1, law.lower)
+    sides = [(sign, TailIntegral(tail, bottom, top_of(law, sign))) for sign, tail in tails if tail]
 
     def evaluate(theta: Array) -> Logs:
         excess, error = map(sum, zip(*(side(sign * theta) for sign, side in sides), strict=True))

@@ -1,8 +1,7 @@
 """θ·∫ exp(θy)·P(Y > y) dy from a tail's table, at any frequency."""
 
-import math
-
 import numpy as np
+from scipy import special
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
@@ -11,14 +10,15 @@ from problems.distributions.transforms import ROUNDING
 
 NODES = 32
 WIDE = 30.0  # Where θ·width is larger, Gauss's rule gives way to a recurrence, which is stable there.
+SHORT, TERMS = 0.5, 15  # Up to this θ·width, so many terms of the exponential's series are right to rounding.
 FEW = 8 * NODES  # Fewer points than this are not worth interpolating.
 FAINT = 1e-19  # Pieces that hold less than this share of the integral are left out.
 
 
 class TailIntegral:
-    """For Y less `bottom`, an edge of the table below which Y never is."""
+    """For Y less `bottom`, an edge of the table below which Y never is. Y never exceeds `top`."""
 
-    def __init__(self, tail: Tail, bottom: float) -> None:
+    def __init__(self, tail: Tail, bottom: float, top: float) -> None:
         first = int(tail.table.edges.searchsorted(bottom))
         self.edges, self.coefficients = tail.table.edges[first:] - bottom, tail.table.coefficients[first:]
         size = self.coefficients.shape[1]
@@ -26,8 +26,9 @@ class TailIntegral:
         self.doubts = (ROUNDING + tail.bias) * self.heights + tail.table.misfit[first:]
         self.weighted = self.coefficients @ polynomials.basis(polynomials.gauss(NODES)[0], size).T
         self.weighted *= polynomials.gauss(NODES)[1]
-        last = abs(self.coefficients[-1].sum())
-        self.cut = last if last < FAINT or tail.exponent < math.inf else 0.0  # Else the law ends there, in an atom.
+        powers = np.vander(polynomials.gauss(NODES)[0], TERMS) / special.factorial(np.arange(TERMS)[::-1])
+        self.series = (self.weighted @ powers).T
+        self.cut = abs(self.coefficients[-1].sum()) if top > tail.reach * (1 + 1e-9) else 0.0
         densities = (self.heights - self.coefficients.sum(axis=1)) / np.diff(self.edges)
         steep = densities * tail.table.edges[first:-1] > 1
         self.grain = min(tail.bulk, 1 / densities[steep].max()) if steep.any() else tail.bulk
@@ -59,8 +60,9 @@ class TailIntegral:
         shares = np.maximum(growth[:, :-1], growth[:, 1:]) * np.minimum(spans, 2)
         sizes = shares * self.heights
         row, piece = np.nonzero(sizes > FAINT * sizes.max(axis=1, keepdims=True))
-        terms, narrow = np.zeros(spans.shape, complex), spans[row, piece] <= WIDE
-        for rule, chosen in ((self._narrow, narrow), (self._wide, ~narrow)):
+        terms, kinds = np.zeros(spans.shape, complex), np.digitize(spans[row, piece], [SHORT, WIDE])
+        for kind, rule in enumerate((self._short, self._narrow, self._wide)):
+            chosen = kinds == kind
             terms[row[chosen], piece[chosen]] = rule(theta[row[chosen]], piece[chosen])
         magnified = 1 + np.maximum(theta.real[:, None] * self.edges[1:], 0)
         errors = (shares * magnified) @ self.doubts
@@ -68,6 +70,10 @@ class TailIntegral:
             ends = self.cut * growth[:, -1]
             errors += np.where((theta.real > 0) & (ends > FAINT * sizes.max(axis=1)), np.inf, 2 * ends * (theta != 0))
         return np.where(np.isfinite(sizes).all(axis=1), terms.sum(axis=1), np.inf), errors
+
+    def _short(self, theta: Array, piece: Array) -> Array:
+        left, span = self.edges[piece], theta * (self.edges[piece + 1] - self.edges[piece])
+        return span * np.exp(theta * left) * np.polyval(self.series[:, piece], span)
 
     def _narrow(self, theta: Array, piece: Array) -> Array:
         left, span = self.edges[piece], theta * (self.edges[piece + 1] - self.edges[piece])

@@ -13,6 +13,7 @@ from problems.distributions.signed import Normal
 from problems.distributions.transforms import FAR_OCTAVES, ROUNDING, source_of, top_of
 
 ZOOMS, PROBES = 10, 17  # Each zoom narrows the search for a peak eightfold.
+UNSURE = 1e-6  # A ratio with a larger relative error tells nothing.
 SMALLEST_STEP, LARGEST_STEP = -14, 30  # The search covers these octaves of θ, in units of 1/sd.
 
 
@@ -66,15 +67,14 @@ def _peak(law: Law, sign: int, mean: float, variance: float, shift: float) -> tu
 
     octaves = np.arange(SMALLEST_STEP, LARGEST_STEP, 1 / 8)
     values, errors = ratios(octaves)
-    sound = np.isfinite(values + errors)
-    if not sound.any():
-        return variance, math.inf
-    best = int(np.argmax(np.where(sound, values, 0) - np.where(sound, errors, math.inf)))
-    if values[best] - errors[best] <= variance:
-        return variance, 0.0
-    if not sound[best : best + 2].all() or best == len(octaves) - 1:  # It is still rising where it is lost from view.
-        limit = _far_variance(law, sign)[0]
-        return values[best], 0.0 if limit >= values[best] else math.inf
+    lows = np.nan_to_num(values - np.where(np.isfinite(values), errors, np.nan), nan=-math.inf)
+    best = int(np.argmax(lows))
+    known = max(variance, lows[best], _far_variance(law, sign)[0])
+    seen = np.isfinite(lows) & (errors < UNSURE * known)
+    if lows[best] < known:
+        return variance, 0.0 if seen[octaves >= 0].any() else math.inf
+    if not seen[best + 1 :].any():  # It is still rising where the transform is lost from view.
+        return known, math.inf
     for _ in range(ZOOMS):
         octaves = np.linspace(octaves[max(best - 1, 0)], octaves[min(best + 1, len(octaves) - 1)], PROBES)
         values, errors = ratios(octaves)
@@ -96,9 +96,11 @@ def _far_variance(law: Law, sign: int) -> tuple[float, float]:
         return law.share**2 * value, error
     if isinstance(law, Weibull):
         return (law.scale**2 / 2 if law.shape == 2 else 0.0 if law.shape > 2 else math.inf), 0.0
+    if law.is_discrete:  # scipy's unbounded lattice laws all fall as slowly as Poisson's, or more slowly.
+        return math.inf, 0.0
     source = source_of(law)
     with np.errstate(all="ignore"):
-        if source is not None and not law.is_discrete:
+        if source is not None:
             sizes = tail.bulk * 2.0 ** np.array([FAR_OCTAVES - 20, FAR_OCTAVES])
             near, far = sizes**2 / -source.logpdf(sign * sizes) / 2
             if near > 0 and far > 0:

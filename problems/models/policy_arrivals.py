@@ -1,9 +1,9 @@
 """A portfolio in which policies are signed, and end in claims, at random times."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from problems.distributions import Distribution
 from problems.distributions.catalogue import Signed
@@ -30,7 +30,7 @@ class PolicyArrivals(Model):
     claim_intensity: Positive
     policy_intensity: Positive | None = None
     link: Positive | None = None
-    premium_rate: Annotated[Several[Positive], Field(min_length=1)]
+    premium_rate: Several[Positive]
     claim_size: Signed
     signing_time: Signed | None = None
     claim_time: Signed | None = None
@@ -41,8 +41,10 @@ class PolicyArrivals(Model):
         if (self.signing_time is None) != (self.claim_time is None):
             key = "signing_time" if self.signing_time is None else "claim_time"
             raise BadKey(key, "missing. Give both signing_time and claim_time, or neither.")
-        if len(self.premium_rate) > MAX_RATES:
-            raise BadKey("premium_rate", f"has {len(self.premium_rate):,} rates; the limit is {MAX_RATES:,}.")
+        if not 0 < len(self.premium_rate) <= MAX_RATES:
+            raise BadKey(
+                "premium_rate", f"has {len(self.premium_rate):,} rates, and must have from 1 to {MAX_RATES:,}."
+            )
         if len(self.rates) > 1 and not self.marks:
             raise BadKey("premium_rate", "a list of rates needs signing_time and claim_time. Give one rate.")
         return self

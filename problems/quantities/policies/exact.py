@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.laws import Atoms, Law
 from problems.distributions.cumulants import CHUNK, Logs, of_atoms
 from problems.distributions.transforms import ROUNDING
 from problems.quantities.policies.counts import STIRLING_FROM, likely_counts, log_poisson
 from problems.quantities.policies.gain import Gain, Jump, Part
+from problems.quantities.policies.single import Beyond, tail_of
 
 NEVER = -1e4  # The log of a probability of 0, kept finite so that sums of it are numbers.
 TIE = 1e-13  # Sums that differ by this share of their terms are one value, as 0.1 + 0.2 and 0.3 are.
 MAX_PAIRS, PAIRS_PER_STEP = 10_000_000, 500
+LATTICE_GAIN = 100  # A convolution is this much quicker than sorting the sums.
 RAREST = 1e-130
 
 
@@ -50,13 +51,13 @@ class ExactPart:
         except TooMany:
             self.unlisted = math.exp(gain.compound(lambda part: self.atomic(part, np.zeros(1))).value[0].real)
             self.has_atoms, self._atomic, self.pairs = False, {}, 0
-        self.singles: list[tuple[float, Jump, Part, Points]] = []
+        self.singles: list[tuple[float, Jump, Beyond, Points]] = []
         for count, jump in streams if len(gain.signing) == 1 or not self.has_atoms else []:
-            smooth = [part for part in jump if not part[1].law.is_discrete]
-            if len(smooth) == 1:
+            smooth = tuple(part for part in jump if not part[1].law.is_discrete)
+            if beyond := tail_of(smooth, self.has_atoms):
                 with suppress(TooMany):
                     shifts = self._of_jump(tuple(part for part in jump if part not in smooth))
-                    self.singles.append((count, jump, smooth[0], self._add(self.atoms, shifts)))
+                    self.singles.append((count, jump, beyond, self._add(self.atoms, shifts)))
 
     @property
     def is_whole(self) -> bool:
@@ -97,29 +98,16 @@ class ExactPart:
         above = np.append(np.cumsum(masses[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
         total = above[values.searchsorted(levels + slack, "right") if strict else values.searchsorted(levels - slack)]
         error = np.full(len(levels), self.pairs * self.negligible)
-        for count, _, part, (values, masses) in self.singles:
+        for count, _, beyond, (values, masses) in self.singles:
             for some in np.array_split(np.arange(len(levels)), 1 + len(levels) * len(values) // CHUNK):
                 gaps = levels[some, None] - values
                 blur = ROUNDING * (np.abs(gaps) + np.abs(values))
-                low, middle, high = (count * self._beyond(part, gaps + side * blur) @ masses for side in (1, 0, -1))
-                total[some] += middle
-                error[some] += np.abs(high - low)
+                low, middle, high = (beyond(gaps + side * blur) for side in (1, 0, -1))
+                total[some] += count * middle[0] @ masses
+                error[some] += count * (np.abs(high[0] - low[0]) + middle[1]) @ masses
         return total, error + ROUNDING * (
             STIRLING_FROM + sum(self.gain.counts) - np.log(np.maximum(total, RAREST))
         ) * np.abs(total)
-
-    def _beyond(self, part: Part, gaps: Array) -> Array:
-        """P(part > gap), less the atoms if those are counted apart."""
-        factor, law = part[0], part[1].law
-        sizes = np.abs(gaps / factor)
-
-        def tail(of: Law) -> Array:
-            ahead, behind = (of.upper_tail, of.lower_tail)[:: 1 if factor > 0 else -1]
-            return np.where(gaps >= 0, ahead(sizes), 1 - behind(sizes))
-
-        if self.has_atoms and len(law.atoms[0]):
-            return tail(law) - law.atoms[1].sum() * tail(Atoms(*law.atoms))
-        return tail(law)
 
     def _list_atoms(self) -> Points:
         (both, pairs), *singles = self.gain.streams
@@ -155,9 +143,28 @@ class ExactPart:
         return reduce(self._add, (Points(factor * s.law.atoms[0], s.law.atoms[1]) for factor, s in jump), ZERO)
 
     def _add(self, first: Points, second: Points) -> Points:
-        self._spend(len(first.values) * len(second.values))
+        pairs = len(first.values) * len(second.values)
+        if pairs > PAIRS_PER_STEP and (found := self._add_on_lattice(first, second)):
+            return found
+        self._spend(pairs)
         values, masses = np.add.outer(second.values, first.values), np.outer(second.masses, first.masses)
         return self._merged([Points(values.ravel(), masses.ravel())])
+
+    def _add_on_lattice(self, first: Points, second: Points) -> Points | None:
+        """By a convolution, if both lie on one lattice and fill a fair share of it."""
+        offsets = [points.values - points.values[0] for points in (first, second)]
+        longest, gap = max(part[-1] for part in offsets), min(np.diff(part).min(initial=np.inf) for part in offsets)
+        step = longest / np.rint(longest / gap)
+        places, rows = [np.rint(part / step) for part in offsets], []
+        if (work := (places[0][-1] + 1) * (places[1][-1] + 1) / LATTICE_GAIN) > len(offsets[0]) * len(offsets[1]):
+            return None
+        for points, part, place in zip((first, second), offsets, places, strict=True):
+            if np.abs(part - step * place).max() > self.slack:
+                return None
+            rows.append(np.bincount(place.astype(int), points.masses))
+        self._spend(int(work) + len(rows[0]) + len(rows[1]))
+        masses = np.convolve(*rows)
+        return self._merged([Points(first.values[0] + second.values[0] + step * np.arange(len(masses)), masses)])
 
     def _merged(self, parts: list[Points]) -> Points:
         values, masses = (np.concatenate(entry) for entry in zip(*parts, strict=True))

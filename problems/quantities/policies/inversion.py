@@ -19,6 +19,9 @@ NODES = 32
 TAPER = 12.0  # erfc(TAPER/2) is lost in rounding.
 WORK = 12_000_000  # In closed forms: a few seconds.
 MAX_OCTAVES = 400
+FIRST_PANELS = 4  # Enough for the taper.
+MEMORY = 3  # The error is judged by the changes over so many octaves.
+ROUGHEST = 1e-6  # Of Chernoff's bound: a far tail gets some digits, even below the floor.
 AIM = 0.01  # The share of the allowed error that one octave's fit may take.
 UNSEEN = 1e-17  # Jumps rarer than this need not be resolved.
 PER_GRAIN = 25.0  # A feature shows in the transform by this frequency, in units of 1/width.
@@ -32,6 +35,8 @@ class Line:
     def __init__(self, exact: ExactPart, tilt: float) -> None:
         self.exact, self.gain, self.tilt, self.work = exact, exact.gain, tilt, 0.0
         self.height = float(self.gain.cumulant(np.array([tilt])).value[0].real)
+        self.mass = float(sum(np.abs(exact.transform(np.array([tilt]), self.height)))[0])
+        self.density = 0.0  # A bound on that of the remainder, from the octaves so far.
         self.events = sum(self.gain.counts) + max(self.height, 0)
         self.size = (1 + self.events) * self.gain.jump_size
         # With many events the law is far from 0, and its transform turns quickly unless that is taken out.
@@ -45,27 +50,22 @@ class Line:
         """The remainder's mass above the levels, and its error. `known` is the rest of each probability."""
         scales = np.exp(self.height - self.tilt * levels)
         low = self._first_frequency(np.abs(levels).max())
-        plain, fixed = self._origin(low, levels)
-        tapered, values, errors = plain + 0j, plain.copy(), np.full(len(levels), np.inf)
-        plain, changes, active, panels, area = plain + 0j, errors.copy(), np.arange(len(levels)), 1, 0.0
+        values, fixed = self._origin(low, levels)
+        plain, tapered, errors = values + 0j, values + 0j, np.full(len(levels), np.inf)
+        changes, active, panels = np.ones((MEMORY, len(levels)), complex), np.arange(len(levels)), FIRST_PANELS
         for _ in range(MAX_OCTAVES):
-            allowed = (tol * np.abs(known + scales * values.clip(0, 1)) + floor) / scales
-            aim = max(AIM * allowed[active].min(), EPSILON)
-            if not (fitted := self._fit(low, panels, aim)):
+            allowed = np.fmin((tol * np.abs(known + scales * values.clip(0, 1)) + floor) / scales, ROUGHEST)
+            if not (fitted := self._fit(low, panels, max(AIM * allowed[active].min(), EPSILON))):
                 break
-            modes, doubt, added = fitted
-            panels, area = len(modes[0]), area + added
+            modes, doubt = fitted
             whole, part, rounding = _integrals(modes, low, levels[active] - self.centre)
-            change = np.abs(plain[active] + part - tapered[active])
+            changes[:, active] = np.vstack([plain[active] + part - tapered[active], changes[:-1, active]])
             tapered[active], plain[active] = plain[active] + part, plain[active] + whole
             fixed[active] += doubt + rounding
-            # The change is complex, so neither chance nor symmetry can hide it.
-            ratio = np.nan_to_num(change / changes[active]).clip(0.5, 0.9)
-            cut = 2 * np.maximum(change, changes[active] / 8) * ratio / (1 - ratio)
-            cut += min(self._hidden(1.5 * low), TAPER * area / low)
-            changes[active], values[active], errors[active] = change, tapered[active].real, cut + fixed[active]
+            cut = _still_to_come(changes[:, active], low > self.finest) + self._hidden(1.5 * low)
+            values[active], errors[active] = tapered[active].real, cut + fixed[active]
             active = active[(errors[active] > allowed[active] / 2) & (cut > fixed[active] / 4)]
-            low *= 2
+            low, panels = 2 * low, modes.shape[1]
             if not len(active):
                 break
         errors += EPSILON * (1 + abs(self.height) + np.abs(self.tilt * levels)) * np.abs(values) * 4
@@ -95,12 +95,11 @@ class Line:
         total = (np.exp(-1j * np.outer(levels - self.centre, end * nodes)) @ (value * weights)).real * end
         return total + np.real(pole.value) / 2, np.zeros(len(levels)) + end * error @ weights + pole.error + UNSEEN
 
-    def _fit(self, low: float, panels: int, aim: float) -> tuple[Array, float, float] | None:
-        """Modes [plain or tapered, panel, mode] on an octave, their error, and ∫|ψ|. None if the work is spent."""
+    def _fit(self, low: float, panels: int, aim: float) -> tuple[Array, float] | None:
+        """Modes [plain or tapered, panel, mode] on an octave, and their error. None if the work is spent."""
         nodes, weights = polynomials.gauss(NODES)
         to_modes = weights[:, None] * polynomials.basis(nodes, NODES) * polynomials.weights_of_modes(NODES)
-        panels = max(panels, 4)
-        if self.events > MANY and self._hidden(low) > aim:
+        if self.events > MANY and self._revival(low) > aim:
             panels = max(panels, math.ceil(low * self.size / math.sqrt(self.events) / PEAKS_PER_PANEL))
         while (work := panels * NODES * self.gain.cost) + self.work < WORK:
             self.work += work
@@ -111,14 +110,19 @@ class Line:
             misfit = low * np.abs(modes[..., -3:]).max(axis=(0, 2)).mean()
             noise = low * (error @ weights).mean()
             if misfit <= aim + NODES * noise:
-                return modes, misfit + noise, low**2 * 2 * (np.abs(value) @ weights).mean()
+                self.density += 2 * low**2 * (np.abs(value) @ weights).mean()
+                return modes, misfit + noise
             if not math.isfinite(misfit + noise):
                 break
             panels *= 2
         return None
 
     def _hidden(self, frequency: float) -> float:
-        """What may lie beyond a frequency, however quiet the transform is there."""
+        """The error from features finer than a frequency shows. They can only move the mass that is so near z."""
+        return self._revival(frequency) * min(1, TAPER * self.density / frequency / self.mass)
+
+    def _revival(self, frequency: float) -> float:
+        """How large the transform may become beyond a frequency, however quiet it is there."""
         frequencies, sizes = self._envelope
         return float(sizes[max(0, frequencies.searchsorted(frequency) - 1) :].max()) if frequency < self.finest else 0.0
 
@@ -140,6 +144,19 @@ class Line:
             atomic[part] = Logs(atoms, 0 * level)
         sizes = self.exact.remainder(whole, atomic if self.exact.has_atoms else None, self.height).value
         return frequencies, np.nan_to_num(np.abs(sizes), nan=1.0)
+
+
+def _still_to_come(changes: Array, is_resolved: bool) -> Array:
+    """The sum of all further changes, from the last ones, [newest first, level].
+
+    A narrow peak at z does not show in their real parts, which are trusted only once every feature is resolved.
+    """
+    sizes = np.abs(changes)
+    ratio = np.nan_to_num(sizes[0] / sizes[1]).clip(0.5, 0.9)
+    size = np.maximum(sizes[0], sizes[1] / 8)
+    if is_resolved:
+        size = np.minimum(size, 2 * (np.abs(changes.real) / 2.0 ** np.arange(MEMORY)[:, None]).max(axis=0))
+    return 3 * size * ratio / (1 - ratio)
 
 
 def _integrals(modes: Array, low: float, levels: Array) -> tuple[Array, Array, Array]:

@@ -3,7 +3,14 @@
 from typing import Annotated, Any, Protocol, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from problems.distributions import Distribution
 from problems.errors import BadKey, InputError
@@ -40,9 +47,15 @@ def require_epochs(model: Portfolio, quantity: str) -> None:
         )
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
-    return [value] if isinstance(value, int | float) else value
+    if isinstance(value, list | tuple | range):
+        return check(value)
+    try:
+        return check([value])
+    except ValidationError as error:  # The fault is in the key itself, and not in its first entry.
+        faults: Any = [fault | {"loc": ()} for fault in error.errors()]
+        raise ValidationError.from_exception_data(error.title, faults) from None
 
 
 def _whole(value: Any) -> Any:
@@ -52,7 +65,7 @@ def _whole(value: Any) -> Any:
 
 
 # One number stands for a list of one.
-Several = Annotated[tuple[Entry, ...], Field(fail_fast=True), BeforeValidator(_listed)]
+Several = Annotated[tuple[Entry, ...], Field(fail_fast=True), WrapValidator(_listed)]
 
 
 class TimeOptions(Options):
