@@ -14,6 +14,7 @@ from ie_solver.linalg.kronecker import KroneckerSum, Product, times
 from ie_solver.linalg.stationary import stationary_law
 
 PAIRINGS = 2  # Each level has a quarter of the components, so all together cost a third more than the first.
+NEARLY = 0.25  # A partner that mixes at this share of the fastest speed will do.
 WEAK = 0.1  # A link with less than this share of a component's rates is not worth eliminating.
 
 
@@ -65,12 +66,12 @@ def _averages(rates: Array) -> Array:
 def _pairs(flows: Array, law: Array) -> Array:
     """[set, component]: each component with the free one that it mixes with fastest, or else in its fastest's set."""
     speeds = (flows + flows.T) * (1 / law + 1 / law[:, None])
-    np.fill_diagonal(speeds, -1)
+    np.fill_diagonal(speeds, 0)
     sets = np.full(len(law), -1)
     for component in range(len(law)):
         if sets[component] < 0:
             free = np.where(sets < 0, speeds[component], -1)
-            if free.max() >= 0.25 * speeds[component].max():
+            if free.max() >= NEARLY * speeds[component].max():
                 sets[[component, free.argmax()]] = sets.max() + 1
             else:
                 sets[component] = sets[speeds[component].argmax()]
