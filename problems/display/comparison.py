@@ -49,7 +49,8 @@ def _number_table(study: Comparison) -> str:
     solution = study.solution
     rows = [["solution", *_values(solution.value, solution.error), "-"]]
     for name, result in study.approximations.items():
-        rows.append([name, *_values(result.value, result.error), _gap(*np.array(study.gaps(name))[:, 0, 0], sign="+")])
+        gap, doubt = (part[0, 0] for part in study.gaps(name))
+        rows.append([name, *_values(result.value, result.error), _gap(gap, doubt, "+")])
     return f"{solution.title}\n{aligned(['', solution.quantity, 'relative error'], rows)}"
 
 
@@ -180,6 +181,8 @@ def _plot_points(study: Comparison) -> Any:
         curves.set_ylim(top=2 * curves.dataLim.ymax)
     choose_scales(errors, solution.at, np.empty(0))
     errors.set_xlim(curves.get_xlim())
+    for axes in (curves, errors) if curves.get_xscale() == "linear" else ():
+        axes.locator_params(axis="x", nbins=6)  # The panels are narrow, and negative labels wide.
     _say_if_empty(errors, study.approximations)
     curves.set(xlabel=solution.at_name, ylabel=solution.quantity)
     errors.set(xlabel=solution.at_name, ylabel="|approximation / solution − 1|")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import problems
+from problems.display.comparison import csv
 from problems.loading import example_file
 
 
@@ -73,3 +74,26 @@ def test_plots_draw_every_approximation(tmp_path):
         labels = [text.get_text() for text in study.plot(tmp_path / "plot.png").legends[0].get_texts()]
         assert any(label.startswith("renyi-2") for label in labels)
         assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def hysteresis(**keys):
+    incomes = {"income_intensity": 3, "income_size": {"dist": "exponential", "mean": 1}}
+    return problems.load({"model": "fund-hysteresis", "lower_threshold": 0, "upper_threshold": 5, **incomes, **keys})
+
+
+def test_a_quantity_without_points_has_a_row_for_each_formula():
+    study = hysteresis(loading=0.1).compare("mean-capital")
+    assert study.relative_errors["small-loading"] == pytest.approx([2.5 / (37 / 12) - 1])
+    assert repr(study).splitlines()[-2].split()[::2] == ["small-loading", "-0.189"]
+    assert csv(study).startswith("value,error,small-loading,")
+    with pytest.raises(problems.InputError, match=r"^plot: mean-capital is one number"):
+        study.plot()
+
+
+def test_a_loading_and_a_pair_of_payout_keys_replace_each_other():
+    model = hysteresis(low_payout_rate=1, high_payout_rate=4)
+    study = model.compare("insolvency-probability", vary={"loading": [0.01, 0.001]}, tol=1e-7)
+    assert study.orders["small-loading"][-1] == pytest.approx(1, abs=0.05)
+    assert "\nRelative error\n" in repr(study)
+    (found,) = hysteresis(loading=0.1).compare("high-payout-probability", vary={"high_payout_rate": [3.9]}).comparisons
+    assert found.approximations["closed-form"].value == pytest.approx([0.25])
