@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from problems.cli.arguments import NOT_CONVERGED, tell
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(help="A paper such as bublik-2014, or a topic such as bank-deposit; by default all."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also draw the figures, and write all as CSV and PNG under index.html."),
+    ] = None,
+) -> int:
+    """Compute the papers' examples, tables and figures, and set the printed values beside them."""
+    from problems.display import reproduction
+    from problems.display.progress import progress
+    from problems.studies.reproduce import compute, find_topics
+    from problems.studies.reproduce.items import Table
+
+    topics, outcome = find_topics(paper), []
+    if out is not None:
+        reproduction.prepare_folder(out, topics)
+    for topic in topics:
+        with progress(topic.name):
+            items = [*map(compute, topic.tables), *map(compute, topic.figures if out else ())]
+        tables = [reproduction.text(item) for item in items if isinstance(item, Table)]
+        print(f"{topic.title}\n{'=' * len(topic.title)}", *tables, sep="\n\n", end="\n\n", flush=True)
+        tell(*(f"Note: {topic.name}, {item.label}: {note}" for item in items for note in item.missed))
+        outcome.append((topic, items))
+    print(reproduction.text(reproduction.summary(outcome)), flush=True)
+    if out is None:
+        tell("Add --out DIR for the figures.")
+    else:
+        with progress("drawing"):
+            index = reproduction.write(outcome, out)
+        tell(f"Wrote {index}.")
+    return NOT_CONVERGED if any(item.missed for _, items in outcome for item in items) else 0
