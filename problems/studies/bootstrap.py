@@ -1,4 +1,4 @@
-"""A confidence band for the noise in observed sizes: the percentile bootstrap of Efron (1979)."""
+"""A confidence band for the noise in observed sizes, by the percentile bootstrap."""
 
 import math
 import secrets

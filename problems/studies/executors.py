@@ -6,7 +6,7 @@ import queue
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from ie_solver.tables.integrals import load_kernels
@@ -35,7 +35,7 @@ class Runner:
     def __init__(self, executor: Any = None, workers: int | None = None) -> None:
         if executor is not None and workers is not None:
             raise BadKey("workers", "counts local processes, so it does not go with an executor or a scheduler.")
-        executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        executor = _Dask(executor) if hasattr(executor, "get_executor") else executor
         if not isinstance(executor, Executor | str | None):
             kinds = "a concurrent.futures executor, a Dask client or a scheduler's address"
             raise BadKey("executor", f"must be {kinds}, not {executor!r:.40}.")
@@ -131,11 +131,15 @@ class _Flight:
 
     def abandon(self) -> None:
         """After an interruption: cancel what has not begun, and keep what has finished."""
+        finished = [future for future in self.tasks if future.done() and not future.cancelled()]
         for future in reversed(self.tasks):
-            future.cancel()
-        for future, (number, _) in self.tasks.items():
-            if future.done() and not future.cancelled() and not future.exception() and (outcome := future.result()):
-                self.record(number, outcome)
+            with suppress(Exception):  # The executor may be what broke.
+                if not future.done():
+                    future.cancel()
+        for future in finished:
+            with suppress(Exception):
+                if not future.exception() and (outcome := future.result()):
+                    self.record(self.tasks[future][0], outcome)
 
     def _solve_here(self, task: Task) -> Outcome:
         self.some_stayed = True
@@ -144,8 +148,18 @@ class _Flight:
 
 def _stopped(error: Exception) -> BadKey:
     cause = one_line(f"{type(error).__name__}: {error}").strip(" :.")
-    advice = "Its workers need ie-solver. A sweep's file keeps its finished rows for a rerun."
+    advice = "Check that it runs, with ie-solver on its workers. A sweep's file keeps its finished rows."
     return BadKey("executor", f"stopped working ({cause:.200}). {advice}")
+
+
+class _Dask(Executor):
+    """Hands out Dask's own futures. Those of `client.get_executor()` may never finish if the scheduler is lost."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        return self.client.submit(function, *arguments, pure=False, **keywords)
 
 
 @contextmanager
@@ -165,4 +179,4 @@ def _cluster(address: str) -> Iterator[Executor]:
             raise BadKey("scheduler", f"no Dask scheduler answers at {address!r:.80}. {advice}") from error
         if not client.nthreads():  # An adaptive cluster starts its workers only once there are tasks.
             logging.getLogger(__name__).warning("The scheduler has no workers yet. Waiting for one.")
-        yield client.get_executor(pure=False)
+        yield _Dask(client)

@@ -97,7 +97,9 @@ class Layout:
             if cells:
                 self._verify(line, cells)
                 points.setdefault(int(cells[0]) - 1, []).append(cells)
-        whole = {number: _outcome(rows) for number, rows in points.items() if self._is_whole(rows)}
+        # Ctrl-C at the wrong moment has a point written twice.
+        latest = {number: rows[-self.grid.width :] for number, rows in points.items()}
+        whole = {number: _outcome(rows) for number, rows in latest.items() if self._is_whole(rows)}
         return {number: outcome for number, outcome in whole.items() if outcome.status != Status.crashed}
 
     def _verify(self, line: int, cells: list[str]) -> None:
