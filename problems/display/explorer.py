@@ -79,7 +79,8 @@ def edited(model: Model, texts: Mapping[str, str]) -> Model:
         else:
             del table[key]
     # A law that is unchanged keeps its tables and its claims.
-    return model.replace(**{key: keys.get(key) for key in before if repr(keys.get(key)) != repr(before[key])})
+    changed = (key for key in before if toml_value(keys.get(key)) != toml_value(before[key]))
+    return model.replace(**{key: keys.get(key) for key in changed})
 
 
 def view(model: Model, numbers: Mapping[str, str], question: Mapping[str, str]) -> str:

@@ -1,6 +1,7 @@
 """What a report is asked, and the answers that several sections share."""
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from ie_solver.arrays import Array
 from problems.display.model_file import plain
 from problems.distributions import Distribution
 from problems.distributions.discrete import Empirical
+from problems.errors import InputError
 from problems.keys import Finite, Keys, List, Number, Positive
 from problems.models import MODELS, Model
 from problems.result import Result
@@ -27,15 +29,25 @@ TARGETS = 0.1, 0.05, 0.01, 0.005, 0.001
 HEADLINE_TARGET = 0.005  # Solvency II's.
 
 Share = Annotated[Finite, Field(gt=0, lt=1)]
-Listed = BeforeValidator(lambda value: [value] if np.isscalar(value) else value)
+
+
+def _listed(most: int) -> BeforeValidator:
+    """One number stands for a list of one."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, Sized) and not isinstance(value, str) and len(value) > most:
+            raise InputError(f"takes at most {most} values in a report, not {len(value):,}.")
+        return [value] if np.isscalar(value) else value
+
+    return BeforeValidator(check)
 
 
 class Settings(Keys):
     """What is left out is chosen from the model."""
 
-    at: Annotated[List[Number], Field(max_length=MAX_ROWS), Listed] | None = None
-    horizon: Annotated[List[Positive], Field(max_length=MAX_HORIZONS), Listed] | None = None
-    target: Annotated[List[Share], Field(max_length=MAX_ROWS), Listed] | None = None
+    at: Annotated[List[Number], _listed(MAX_ROWS)] | None = None
+    horizon: Annotated[List[Positive], _listed(MAX_HORIZONS)] | None = None
+    target: Annotated[List[Share], _listed(MAX_ROWS)] | None = None
     tol: Share = 1e-6
     paths: Number | None = None
     seed: Any = 1
@@ -106,9 +118,13 @@ class Case:
         """The position of the target that the summary shows."""
         return int(np.abs(np.log(self.targets / HEADLINE_TARGET)).argmin())
 
+    @property
+    def side_tol(self) -> float:
+        return max(self.settings.tol, SIDE_TOL)
+
     def solve(self, quantity: str, at: Any = None, **options: Any) -> Result:
         """A result beside the main one."""
-        return self.model.solve(quantity, at, tol=max(self.settings.tol, SIDE_TOL), **options)
+        return self.model.solve(quantity, at, tol=self.side_tol, **options)
 
     @cached_property
     def keys(self) -> dict[str, Any]:

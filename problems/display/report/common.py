@@ -160,7 +160,8 @@ def curves(results: dict[str, Result], label: str, is_log: bool = True) -> Any:
     for name, result in results.items():
         draw_result(axes, result, name, marker=None)
     known = np.concatenate([result.value[result.error < result.value] for result in results.values()])
-    choose_scales(axes, result.at, np.empty(0))
+    if is_log:
+        choose_scales(axes, result.at, np.empty(0))
     if is_log and len(known) and known.max() > 1.5 * known.min():
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(known.min() / 2, 1.5 * known.max())

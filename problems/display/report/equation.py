@@ -23,6 +23,8 @@ LOWERED = "₀₁₂₃₄₅₆₇₈₉ₖ"
 SUBSCRIPTS = str.maketrans("0123456789k", LOWERED)
 MAX_SHOWN_STATES = 8
 DIGITS = 6
+CANCELLED = 1e-12  # A net flow that is this share of its parts is rounding.
+FLOWS = ["", "events per unit of time", "mean size", "mean flow per unit of time"]
 
 
 def mathml(text: str) -> str:
@@ -60,7 +62,8 @@ class Writer:
         self.symbols: dict[int, str] = {}
         self.meanings: list[str] = []
         self.tables: list[Table] = []
-        self.matrices, self.functions = count(1), count(1)
+        self.matrices: dict[Any, str] = {}
+        self.functions = count(1)
 
     def generator(self, name: str, operator: Operator) -> Formula:
         dynamics = Dynamics(operator)
@@ -77,7 +80,11 @@ class Writer:
         yield from self.tables
 
     def _matrix(self, term: Term) -> str:
-        name, size, diagonal = f"A{_index(next(self.matrices))}", len(term.weight), np.diag(term.weight)
+        known = term.kind, term.order, term.weight.tobytes()
+        if known in self.matrices:
+            return self.matrices[known]
+        name = self.matrices[known] = f"A{_index(len(self.matrices) + 1)}"
+        size, diagonal = len(term.weight), np.diag(term.weight)
         what = "rates of jumps" if term.law else "coefficients" if term.order else "rates of switching"
         if size > MAX_SHOWN_STATES:
             self.meanings.append(f"{name} is a {size} × {size} matrix of {what}")
@@ -165,11 +172,6 @@ def flows(dynamics: Dynamics, laws: dict[str, Distribution]) -> list[list[str]]:
         assert term.law is not None
         rate = dynamics.rate(term)
         rows.append((name(term.law), rate, abs(term.law.mean), rate * term.law.mean))
-    net = sum(row[3] for row in rows)
-    rows.append(
-        ("net", math.nan, math.nan, 0.0 if abs(net) < 1e-12 * max((abs(row[3]) for row in rows), default=0) else net)
-    )
+    net, gross = sum(row[3] for row in rows), sum(abs(row[3]) for row in rows)
+    rows.append(("net", math.nan, math.nan, 0.0 if abs(net) < CANCELLED * gross else net))
     return [[label, *(_number(number) for number in numbers)] for label, *numbers in rows]
-
-
-FLOWS = ["", "events per unit of time", "mean size", "mean flow per unit of time"]

@@ -93,7 +93,7 @@ def simulation(case: Case, quantity: str, at: Array, caption: str, **options: An
     columns = {solved.at_name or "at": list(map(given, solved.at))} if len(solved.at) else {}
     columns["solution"] = values(solved)
     columns["simulation ± standard error"] = [typeset(text) for text in map(_with_error, found.value, found.error)]
-    columns["difference in standard errors"] = [typeset(f"{distance:+.1f}") for distance in distances]
+    columns["difference in standard errors"] = [typeset(f"{distance:+z.1f}") for distance in distances]
     yield columns_table(f"{caption}: {found.paths:,} paths, seed {found.seed}", columns)
     if not (np.abs(distances) <= AGREEING).all():
         yield Caution(f"The simulation and the solution are more than {AGREEING} standard errors apart.")

@@ -22,6 +22,7 @@ from problems.errors import InputError
 from problems.models.fund_model import FundModel
 from problems.quantities.process import Dynamics
 
+SEEN = 0.05  # A short run seldom visits a farther tail.
 PERIODS = {"insolvency": "insolvency", "high-payout": "high payouts"}
 STARTS = {"entry": "mean length of a period", "stationary": "mean time left, if one is under way"}
 
@@ -37,6 +38,11 @@ class FundCase(Case):
         except InputError:
             return "cdf"
         return "density"
+
+    @property
+    def side_tol(self) -> float:
+        """A fund's solves are quick."""
+        return self.settings.tol
 
 
 def the_model(case: FundCase) -> Blocks:
@@ -79,7 +85,7 @@ def insolvency(case: FundCase) -> Blocks:
     }
     rows, results = [], {}
     for quantity, meaning in shares.items():
-        results[quantity] = result = case.model.solve(quantity, tol=case.settings.tol)
+        results[quantity] = result = case.solve(quantity)
         rows.append([f"share {meaning}", percent(result.value[0], result.error[0])])
         yield Finding(rows[-1][1], meaning)
     results["mean-capital"] = mean = case.solve("mean-capital")
@@ -105,7 +111,7 @@ def periods(case: FundCase) -> Blocks:
 def simulation(case: FundCase) -> Blocks:
     yield Text("The fund is run at random for a long time. This shares no numerics with the solver.")
     rough = case.solve("cdf", case.points)
-    seen = rough.at[np.abs(rough.value - 0.5) <= 0.5 - evidence.SEEN]
+    seen = rough.at[np.abs(rough.value - 0.5) <= 0.5 - SEEN]
     yield from evidence.simulation(case, "cdf", seen if len(seen) else rough.at, "The chance of at most this capital")
 
 

@@ -18,6 +18,7 @@ from problems.files import write_whole
 from problems.models import Model, RuinModel
 from problems.models.fund_model import FundModel
 from problems.models.policy_arrivals import PolicyArrivals
+from problems.result import Result
 from problems.simulation import Settings as SimulationSettings
 
 COLOURS = ["#17406d", "#c8553d", "#2a8c82", "#d19a1f", "#7b5ea7", "#6b7280", "#4f9bd9", "#a23b72"]
@@ -83,8 +84,9 @@ def write_report(model: Model, path: str | os.PathLike[str], **settings: Any) ->
         for heading, build in plan.items():
             sections.append(Section(heading, _run(build, case)))
             advance(1)
-    converged = "main" in vars(case) and case.main.converged
-    write_whole(path, _render(case, case.settings.title or title, sections, converged).encode(errors="replace"))
+    main = vars(case).get("main")  # It is missing if its section failed.
+    converged = bool(main and main.converged)
+    write_whole(path, _render(case, case.settings.title or title, sections, main).encode(errors="replace"))
     if not converged:
         message = f"The main result did not reach the tolerance {case.settings.tol:g}; {path.name} says why."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -140,7 +142,7 @@ def _run(build: Callable[[Any], Blocks], case: Case) -> list[Any]:
     return blocks
 
 
-def _render(case: Case, title: str, sections: list[Section], converged: bool) -> str:
+def _render(case: Case, title: str, sections: list[Section], main: Result | None) -> str:
     import jinja2  # Slow to import.
 
     templates = jinja2.Environment(
@@ -157,8 +159,7 @@ def _render(case: Case, title: str, sections: list[Section], converged: bool) ->
         date=datetime.date.today().isoformat(),
         sections=sections,
         findings=[block for section in sections for block in section.blocks if isinstance(block, Finding)],
-        main=words(case.quantity),
-        is_solved="main" in vars(case),
-        converged=converged,
+        main=words(main.quantity) if main else "",
+        converged=main and main.converged,
         tol=given(case.settings.tol),
     )

@@ -24,6 +24,7 @@ from problems.display.report.equation import formula
 from problems.errors import InputError
 from problems.models.policy_arrivals import PolicyArrivals
 
+RUIN_TOL = 1e-2  # Each further digit of ruin on the way costs many seconds.
 SECTIONS_OF_A_BRACKET, ROUNDS = 8, 5  # They narrow a capital to 3e-5 of its first bracket.
 
 
@@ -84,8 +85,8 @@ def horizons(case: PolicyCase) -> Blocks:
 def ruin(case: PolicyCase) -> Blocks:
     if case.model.marks:
         raise InputError("Times with laws of their own give a law at each time, but no paths that could be ruined.")
-    yield Text("The chance that the capital is below 0 at some time before the horizon. It is the larger one.")
-    result = case.solve("ruin", case.points, atol=HORIZON_FLOOR, **case.options)
+    yield Text("The chance that the capital is below 0 at some time before the horizon, beside that at its end.")
+    result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=HORIZON_FLOOR, **case.options)
     columns = {"capital": list(map(given, case.points)), "ruin": values(result, 10 * HORIZON_FLOOR)}
     columns["shortfall at the end"] = values(case.main, 10 * HORIZON_FLOOR)
     yield columns_table(f"Ruin within {given(case.middle_horizon)}", columns)
