@@ -18,6 +18,17 @@ CAPITALS = np.linspace(0, 50, 11)
 BASELINE_BLOCK = 2000  # Paths. Blocks that fit the cache make numpy fastest.
 REPEATS = 3
 CLASSICAL = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, loading=LOADING)
+SEEDS = 100
+GAMMA = {"dist": "gamma", "shape": 2, "scale": 0.5}
+FUND = {"income_intensity": 1, "income_size": GAMMA, "loading": 0.3}
+BAND = FUND | {"lower_threshold": 1, "upper_threshold": 4}
+POLICIES = {"claim_intensity": 1, "policy_intensity": 2, "premium_rate": 1, "claim_size": GAMMA}
+COVERED: list[tuple[dict[str, Any], str, Any, dict[str, Any]]] = [
+    (FUND | {"model": "fund-relay", "payout_intensity": 1, "payout_size": GAMMA, "threshold": 2}, "cdf", [0, 6], {}),
+    (BAND | {"model": "fund-hysteresis"}, "density", [0, 1, 6], {}),
+    (BAND | {"model": "fund-poisson-payouts", "payout_size": GAMMA}, "insolvency-period-mean", None, {}),
+    (POLICIES | {"model": "policy-arrivals"}, "terminal-ruin", [0, 5], {"horizon": 5}),
+]
 
 
 def numpy_baseline(paths: int) -> tuple[float, int]:
@@ -84,8 +95,21 @@ def examples() -> str:
     return aligned(["example", "million jumps a second on one core"], rows)
 
 
+def funds_and_policies() -> str:
+    """The speed, and how often the exact value is within two standard errors."""
+    rows = []
+    for keys, quantity, at, options in COVERED:
+        model = problems.load(keys)
+        exact, run = model.solve(quantity, at, tol=1e-4, **options).value, partial(model.simulate, quantity, at)
+        result, seconds = timed(partial(run, seed=1, threads=1, **options))
+        short = [run(paths=2000, seed=seed, threads=1, **options) for seed in range(SEEDS)]
+        share = np.mean([np.abs(each.value - exact) < 2 * each.error for each in short])
+        rows.append([model.name, quantity, f"{result.jumps / seconds / 1e6:.1f}", f"{share:.0%}"])
+    return aligned(["model", "quantity", "million events a second", f"covered, of {SEEDS} seeds"], rows)
+
+
 def main() -> None:
-    for part in (speed, memory, examples):
+    for part in (speed, memory, examples, funds_and_policies):
         print(part(), end="\n\n", flush=True)
 
 

@@ -77,7 +77,7 @@ def _portfolio_paths(model: PolicyArrivals, axes: Any, result: Simulated) -> str
     if model.marks:
         gains = policies.sample_gains(model, time, SHOWN_GAINS, result.seed)
         shares = np.full(len(gains), 1 / len(gains))
-        axes.hist(gains, BINS, tuple(np.quantile(gains, [OUTLYING, 1 - OUTLYING])), weights=shares)
+        axes.hist(gains, BINS, range=tuple(np.quantile(gains, [OUTLYING, 1 - OUTLYING])), weights=shares)
         axes.set(xlabel="gain", ylabel="share of the draws")
         return f"{len(gains):,} gains at time {time:g}; marks have no paths"
     history = HistoryOptions.from_keys(result.options) if "now" in result.options else None

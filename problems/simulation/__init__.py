@@ -1,4 +1,4 @@
-"""Monte Carlo for any ruin model. It walks the generator's terms, and uses none of the solver's numerics."""
+"""Monte Carlo for any ruin model, by a walk of its generator's terms. Funds and policies have their own packages."""
 
 from problems.simulation.question import Settings, Simulated, sample_paths, simulate
 

@@ -9,6 +9,7 @@ from problems.quantities.process import Process
 from problems.quantities.quantity import Options
 from problems.quantities.ruin_time import why_moment_is_infinite
 from problems.simulation.layout import DEFICIT, RUIN_TIME, Aim
+from problems.simulation.rare_sizes import lacks_moment
 
 # Each with what it measures at ruin, and the order of the moment.
 SIMULATED = {
@@ -57,5 +58,5 @@ def why_infinite(process: Process, aim: Aim, order: int) -> str:
         return why_moment_is_infinite(process, order) if is_ultimate(aim) else ""
     # A capital that is not driven back passes ever higher levels from which one claim can ruin it.
     needed = order + (max(0.0, 1 - process.regime.growth) if is_ultimate(aim) and process.regime.trend >= 0 else 0)
-    lacks = any(tail.exponent <= needed * (1 + 1e-12) for _, tail in process.dynamics.falls)
+    lacks = any(lacks_moment(tail, needed) for _, tail in process.dynamics.falls)
     return f"the claims have no moment of order {needed:g}" if lacks else ""

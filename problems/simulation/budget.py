@@ -5,7 +5,7 @@ import math
 from problems.errors import BadKey
 
 USUAL_PATHS = 100_000
-EVENTS_A_PATH = 2**12  # The usual paths then take some ten seconds at most.
+EVENTS_A_PATH = 2**12  # The usual paths then take half a minute at most.
 FEWEST_PATHS = 100  # A capped run with fewer could not tell its own error.
 
 

@@ -25,5 +25,5 @@ def hides_variance(tail: Tail, order: int, draws: float) -> bool:
     return lacks_moment(tail, order) or unseen > MUCH * (seen + unseen)
 
 
-def lacks_moment(tail: Tail, order: int) -> bool:
+def lacks_moment(tail: Tail, order: float) -> bool:
     return tail.exponent <= order * (1 + 1e-12)  # The exponent is measured, and so rounded.

@@ -12,7 +12,9 @@ from problems.simulation.funds.regimes import Regimes
 from problems.simulation.funds.walks import Course, Stretch
 from problems.simulation.funds.windows import INSET, Windows, shifted
 
-WINDOW = 2.0  # Times the scale of a density, over the fifth root of the samples: a bias of a fraction of the error.
+# A window is this many times the density's scale, over the fifth root of the samples: its bias is then a fraction
+# of the error. Few of the events fall within one scale of a capital, but many of the periods within one of a time.
+CAPITAL_WINDOW, TIME_WINDOW = 2.0, 1.0
 CAPITAL_DEPTH, TIME_DEPTH = 2, 12  # How many atoms in a row leave a break that a window would feel.
 
 
@@ -75,7 +77,7 @@ def mean_capital(regimes: Regimes, course: Course) -> Gauge:
 def density(regimes: Regimes, course: Course, capitals: Array, states: Array | None, events: float) -> Gauge:
     lengths = [tail.scale for sign in (1, -1) for _, tail in regimes.tails(sign)]
     falls = -course.drifts * course.events.waits
-    width = WINDOW * min([*lengths, *falls[falls > 0]]) * events**-0.2
+    width = CAPITAL_WINDOW * min([*lengths, *falls[falls > 0]]) * events**-0.2
     breaks = shifted(np.array([0.0, course.band]), _corners(regimes), CAPITAL_DEPTH)
     windows = Windows(capitals - regimes.lower, np.full(len(capitals), width), breaks)
     below = _below(course, windows.edges, states)
@@ -133,7 +135,7 @@ def length_density(regimes: Regimes, course: Course, times: Array, cycles: float
         breaks = np.append(0.0, shifted(np.array([delay]), _corners(regimes) / rate, TIME_DEPTH))
         wait = min(wait, *(tail.scale / rate for _, tail in regime.tails(1)))
     # After many events the law is as smooth as a sum of that many waits.
-    windows = Windows(times, WINDOW * np.sqrt(wait * (wait + times)) * cycles**-0.2, breaks)
+    windows = Windows(times, TIME_WINDOW * np.sqrt(wait * (wait + times)) * cycles**-0.2, breaks)
 
     def read(stretch: Stretch) -> tuple[Array, float]:
         below = np.searchsorted(np.sort(stretch.periods), windows.edges, side="right")

@@ -25,7 +25,7 @@ SIMULATED = (
     *("density", "cdf", "insolvency-probability", "high-payout-probability", "mean-capital"),
     *(f"{period}-period-{measure}" for period in PERIODS for measure in ("mean", "transform", "density")),
 )
-SAID_BIAS = 0.1  # In standard errors.
+SAID_BIAS = 0.5  # In standard errors. One more jump of an ordinary size can make a quarter.
 
 
 class Question(NamedTuple):
@@ -138,17 +138,19 @@ def _gauge(
 
 def _missed(regimes: Regimes, question: Question, values: Array, time: float, denominator: float) -> Array:
     """What the way back from the jumps that were too rare for this time would add to the values."""
-    order, total = question.order, 0.0
-    if not (order and denominator):
-        return np.zeros(values.shape)
-    for sign, rate, tail in question.jumps(regimes):
+    order, total = question.order, np.zeros(values.shape)
+    for sign, rate, tail in question.jumps(regimes) if order and denominator else []:
         # Both regimes are listed, and each has about half of the time.
         expected, back = rate * time / 2, tail.bulk / regimes.both[sign > 0].speed
-        height = 1.0 if order == 1 else (tail.bulk if question.regime is None else back) / 2
-        total += expected * split_moment(tail, order, 1 / expected)[1] * back * height / denominator
-    if question.measure.startswith("mean"):
-        return np.full(values.shape, total)
-    return total * (np.ones(values.shape) if question.measure in ("cdf", "insolvency-probability") else values)
+        if question.measure.startswith("mean"):
+            effect: Any = 1.0 if order == 1 else (tail.bulk if question.regime is None else back) / 2
+        else:  # Time far from the thresholds dilutes a value, unless it counts towards it.
+            counts = question.measure in (
+                ("high-payout-probability",) if sign > 0 else ("cdf", "insolvency-probability")
+            )
+            effect = np.abs(values - counts)
+        total += expected * split_moment(tail, order, 1 / expected)[1] * back * effect / denominator
+    return total
 
 
 def _doubts(regimes: Regimes, question: Question, run: Run) -> list[str]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from ie_solver.tables.tails import Tail
-from problems.errors import BadKey
 from problems.quantities.policies.portfolio import require_epochs
 from problems.quantities.quantity import Quantity
 from problems.simulation import remarks
@@ -81,6 +80,8 @@ def simulate_policies(
             find = _moments if order else _cumulant if name == "gain-cumulant" else _probability
             found = Estimate(*np.array(find(model, name, points, checked, Sampler(paths, settings, advance)))[:, None])
         notes += remarks.on_rarity(found, points, "at")
+        if name == "gain-cumulant" and np.isinf(found.error).any():
+            notes.append("Away from 0 the cumulant rests on gains too rare to be drawn, or is infinite. Use solve.")
         if order and any(hides_variance(tail, 2 * order, paths * events.max()) for tail in _tails(model)):
             notes.append(UNSEEN_VARIANCE)
         return Run(found, notes, paths, round(paths * events.sum()), "draws" if model.marks else "paths")
@@ -150,8 +151,7 @@ def _cumulant(model: Any, name: str, points: Array, options: Any, sampler: Sampl
     first, second, third = (model.solve(name, power * points, horizon=time, tol=1e-3).value for power in (1, 2, 3))
     with np.errstate(all="ignore"):
         is_hopeless = ~(third - 1.5 * second < math.log(sampler.paths / COCHRAN) / 2) & (points != 0)
-    for point in points[is_hopeless][:1]:
-        raise BadKey("at", f"at {point:g} the cumulant rests on gains too rare to be drawn. Use solve, or go nearer 0.")
+    points, first = points * ~is_hopeless, np.where(is_hopeless, 0.0, first)
 
     def tally(random: np.random.Generator, paths: int) -> Array:
         gains = draw_changes(model, random, paths, time).gains(time)[0]
@@ -159,4 +159,5 @@ def _cumulant(model: Any, name: str, points: Array, options: Any, sampler: Sampl
         return np.array([[paths, excess.sum(), np.square(excess).sum()] for excess in excesses])
 
     mean = from_powers(sampler.total(tally, mean_events(model, time)), 1.0, sampler.paths)
-    return mean._replace(value=first + np.log1p(mean.value), error=mean.error / (1 + mean.value))
+    value, error = first + np.log1p(mean.value), mean.error / (1 + mean.value)
+    return mean._replace(value=np.where(is_hopeless, np.nan, value), error=np.where(is_hopeless, np.inf, error))
