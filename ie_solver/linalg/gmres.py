@@ -45,11 +45,16 @@ class _Space:
         """Add the image of the newest vector."""
         self._count = count = self._count + 1
         basis, column = self._basis[:count], self._hessenberg[: count + 1, count - 1]
-        for _ in range(2):  # Once leaves the basis skewed by as much as the residual has fallen.
+        length = float(np.linalg.norm(image := image - basis[-1]))  # The operator is near the identity.
+        column[-2] = 1
+        for _ in range(2):  # A pass that cancels much leaves the image skewed, and is repeated.
             shares = (basis @ image.conj()).conj()
             image -= shares @ basis
             column[:-1] += shares
-        column[-1] = length = max(float(np.linalg.norm(image)), 1e-100)
+            before, length = length, float(np.linalg.norm(image))
+            if before < 2 * length:
+                break
+        column[-1] = length = max(length, 1e-100)
         if count == len(self._basis):
             self._basis = np.concatenate([self._basis, np.empty_like(self._basis)])
         self._basis[count] = image / length

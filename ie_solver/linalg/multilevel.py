@@ -5,6 +5,7 @@ linked components move together, and are merged into one. The merged system is t
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ie_solver.linalg.elimination import Elimination, line_order
 from ie_solver.linalg.kronecker import KroneckerSum, Product, times
 from ie_solver.linalg.stationary import stationary_law
 
-PAIRINGS = 2  # Each level has a quarter of the components, so all together cost a third more than the first.
+# Held equal within its sets, a chain that diffuses crosses them up to twice too fast. Less than half would be unstable.
+SLOWING = 0.65
 NEARLY = 0.25  # A partner that mixes at this share of the fastest speed will do.
 WEAK = 0.1  # A link with less than this share of a component's rates is not worth eliminating.
 
@@ -30,11 +32,17 @@ class Cycle:
     def __init__(self, matrix: KroneckerSum, rates: Array, scale: Array) -> None:
         rates = rates * ~np.eye(len(rates), dtype=bool)
         order, on_line = _strongest_line(rates)
-        self._line, self._averages = Elimination(matrix.masked(on_line), order, scale), _averages(rates)
-        sets = self._averages.T != 0
-        self._off_line = [Product(part.weight @ sets, part.matrix) for part in matrix.masked(~on_line).products]
-        merged_rates = self._averages @ rates @ sets
-        self._merged = approximate_inverse(matrix.merged(self._averages), merged_rates, scale)
+        self._line = Elimination(matrix.masked(on_line), order, scale)
+        law = stationary_law(rates + 1e-30 * (rates.max() or 1.0))
+        assert law is not None
+        sets = _pairs(flows := law[:, None] * rates, law)
+        if on_line.sum() < 2 * len(law):  # With many weak links each, components mix fast enough to merge by fours.
+            sets = _pairs(sets @ flows @ sets.T, sets @ law) @ sets
+        # Averaging by the stationary law keeps a generator's mean drift.
+        self._averages = sets * law / (sets @ law)[:, None]
+        self._off_line = [Product(part.weight @ sets.T, part.matrix) for part in matrix.masked(~on_line).products]
+        merged = _slowed(matrix.merged(self._averages), sets @ flows @ sets.T)
+        self._merged = approximate_inverse(merged, self._averages @ rates @ sets.T, scale)
 
     def __call__(self, loads: Array) -> Array:
         merged = self._merged(times(self._averages, loads))
@@ -53,14 +61,14 @@ def _strongest_line(rates: Array) -> tuple[Array, Array]:
     return np.array(order), on_line
 
 
-def _averages(rates: Array) -> Array:
-    """[set, component]: the stationary law within each set, which keeps the mean drift of a generator."""
-    law = stationary_law(rates + 1e-30 * (rates.max() or 1.0))
-    assert law is not None
-    members = np.eye(len(rates))
-    for _ in range(PAIRINGS):
-        members = _pairs(members @ (law[:, None] * rates) @ members.T, members @ law) @ members
-    return members * law / (members @ law)[:, None]
+def _slowed(matrix: KroneckerSum, flows: Array) -> KroneckerSum:
+    """With the part of the switching that flows back as it flows forth slowed down, which keeps the stationary law."""
+    returned = np.minimum(flows, flows.T) / np.maximum(flows, 1e-300) * ~np.eye(len(flows), dtype=bool)
+    products = []
+    for product in matrix.products:
+        removed = (1 - SLOWING) * returned * product.weight
+        products.append(Product(product.weight - removed + np.diag(removed.sum(axis=1)), product.matrix))
+    return replace(matrix, products=products)
 
 
 def _pairs(flows: Array, law: Array) -> Array:

@@ -13,12 +13,12 @@ from ie_solver.methods.panels.system import System
 SHARE_OF_UNKNOWNS, DENSE_LIMIT = 1500, 9000
 DENSE_CEILING = 20_000  # On request. The dense matrix then takes 3.2 GB.
 DENSE_COMPONENTS, DENSE_UNKNOWNS = 4, 1500  # Up to either, factoring the dense matrix is the fastest way.
-STORED = 200_000_000  # Numbers in the components' inverse blocks: 1.6 GB.
+STORED = 160_000_000  # Numbers in the components' inverse blocks: 1.3 GB.
 
 
 def budget(components: int, goal: Goal, wanted: int | None) -> int:
-    """The most unknowns of a mesh. In time each block is stored for four complex shifts."""
-    length = math.isqrt(STORED // (components * (8 if goal.instant else 1))) if components > DENSE_COMPONENTS else 0
+    """The most unknowns of a mesh. Merged components double the blocks; in time, four complex shifts have their own."""
+    length = math.isqrt(STORED // (components * (8 if goal.instant else 2))) if components > DENSE_COMPONENTS else 0
     if wanted:
         return min(wanted, max(DENSE_CEILING, 2 * components * length))
     return max(min(SHARE_OF_UNKNOWNS * (1 + components), DENSE_LIMIT), components * min(SHARE_OF_UNKNOWNS, length))
