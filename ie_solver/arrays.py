@@ -1,5 +1,6 @@
 """Array types, and the one place where users' functions are called."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,8 @@ EPSILON = float(np.finfo(float).eps)
 
 def as_numbers(value: object, name: str) -> Array:
     """`value` as an array of finite floats or complex numbers."""
+    if isinstance(value, float) and math.isfinite(value):  # The commonest case, spared the checks on arrays.
+        return np.array(value)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "US":

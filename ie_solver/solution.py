@@ -64,6 +64,8 @@ def points_of(equation: Equation, at: Any) -> Array:
     if np.iscomplexobj(points):
         raise EquationError("at: the points must be real.")
     low, high = equation.domain
+    if points.size and low <= points.min() and points.max() <= high:
+        return points
     slack = 4 * np.spacing(max((abs(end) for end in equation.domain if np.isfinite(end)), default=0.0))
     outside = (points < low - slack) | (points > high + slack)
     if outside.any():

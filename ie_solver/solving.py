@@ -46,13 +46,12 @@ def solve(
 def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **options: Any) -> Solution:
     """As `solve`, for callers that give their own verdict."""
     name, start, prepared = DEFAULT if method is None else method, time.perf_counter(), prepare(equation)
-    approximation = run_method(name, prepared, goal, **options)
-    excess = goal.excess(approximation)
+    approximation, excess = run_method(name, prepared, goal, **options)
     if excess > 1 and method is None and not options and _has_crowd_of_atoms(equation):
         with suppress(UnsuitableMethod):
-            other = run_method(FOR_ATOMS, prepared, goal)
-            if goal.excess(other) < excess:
-                name, approximation, excess = FOR_ATOMS, other, goal.excess(other)
+            other, other_excess = run_method(FOR_ATOMS, prepared, goal)
+            if other_excess < excess:
+                name, approximation, excess = FOR_ATOMS, other, other_excess
     message = ""
     if excess > 1:
         message = f"{name} did not reach tol={goal.tol:g}: the error is {excess:.3g} times too large"
@@ -62,7 +61,7 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
         return solve_quietly(equation, replace(goal, at=points), method, **options)
 
     low, high = approximation.span
-    stopped_early = goal.at is not None and bool(np.all((low <= goal.at) & (goal.at <= high)))
+    stopped_early = goal.at is not None and bool(((low <= goal.at) & (goal.at <= high)).all())
     seconds = time.perf_counter() - start
     return Solution(equation, approximation, name, seconds, message, solve_at if stopped_early else None)
 

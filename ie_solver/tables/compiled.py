@@ -205,19 +205,17 @@ def _restriction(ratio: float, out: Array) -> None:
 
 @kernel
 def _add_corner(moments: Array, overlap: Array, restriction: Array, scale: float, far: bool, out: Array) -> None:
-    """Add a triangle of the pair: the one with the least x − z, or the `far` one with the largest."""
-    square = np.zeros((MODES, MODES))
-    for k in range(len(moments)):
-        moment = -moments[k] if far and k % 2 else moments[k]
-        for m in range(MODES):
-            for n in range(MODES):
-                square[m, n] += moment * overlap[k, m, n]
+    """Add a triangle of the pair: the one with the least x − z, or the `far` one with the largest.
+
+    It spoils `moments`.
+    """
+    for k in range(1, len(moments) if far else 0, 2):
+        moments[k] = -moments[k]
+    square = np.dot(moments, overlap[: len(moments)].reshape(-1, MODES * MODES)).reshape(MODES, MODES)
+    product = np.dot(restriction, square)
     for m in range(len(out)):
         for n in range(len(out)):
-            total = 0.0
-            for k in range(m + 1):
-                total += restriction[m, k] * square[k, n]
-            out[m, n] += -scale * total if far and (m + n) % 2 else scale * total
+            out[m, n] += (-scale if far and (m + n) % 2 else scale) * product[m, n]
 
 
 @kernel
@@ -242,20 +240,21 @@ def _add_band(moments: Array, ratio: float, work: Array, out: Array) -> None:
     for m in range(size):
         for r in range(MODES):
             sums[m, r] = work[SCRATCH + m, r] + work[SCRATCH + m, r + MODES]
+    product = np.dot(sums, SHORT_TESTS.T)
+    for m in range(size):
         for n in range(size):
-            total = 0.0
-            for r in range(MODES):
-                total += sums[m, r] * SHORT_TESTS[n, r]
-            out[m, n] += total
+            out[m, n] += product[m, n]
 
 
 @kernel
 def fill_pairs(tree: Tree, gaps: Array, targets: Array, sources: Array, overlap: Array, out: Array) -> None:
-    """out[i, m, n] = ∫₀¹∫₀¹ k(gap + target·s + source·(1 − t)) Pₘ(s) Pₙ(t) dt ds, for the i-th gap and widths."""
+    """out[i, m, n] = ∫₀¹∫₀¹ k(gap + target·s + source·(1 − t)) Pₘ(s) Pₙ(t) dt ds, for an `out` of zeros."""
     size = out.shape[1]
     work, moments = np.empty((SCRATCH + RULE, RULE)), np.empty(2 * size)
     restriction, block = np.empty((MODES, MODES)), np.empty((size, size))
     for i in range(len(gaps)):
+        if gaps[i] >= tree[0][-1]:  # Beyond the kernel's reach.
+            continue
         short, long = min(targets[i], sources[i]), max(targets[i], sources[i])
         ratio = short / long
         for m in range(size):

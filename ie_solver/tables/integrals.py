@@ -1,5 +1,6 @@
 """Exact integrals of a tabulated kernel k(y), which is 0 beyond its table, against polynomials."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -17,7 +18,7 @@ class Integrals:
     """The integrals of one kernel, for arguments up to `reach`."""
 
     def __init__(self, table: Piecewise, reach: float) -> None:
-        pieces = min(len(table.edges) - 1, int(np.searchsorted(table.edges, reach)) + 1)
+        pieces = min(len(table.edges) - 1, int(table.edges.searchsorted(reach)) + 1)
         self.reach = np.inf if pieces == len(table.edges) - 1 else reach
         group = max(2, -(-pieces // MAX_LEAVES))
         leaves = 1 << (-(-pieces // group) - 1).bit_length()
@@ -30,39 +31,37 @@ class Integrals:
 
     def moments(self, starts: Array, lengths: Array, size: int) -> Array:
         """∫₀¹ k(start + length·s) Pₙ(s) ds for n < size, along a new last axis."""
-        shape = np.broadcast(starts, lengths).shape
-        out = np.zeros((len(self._trees), *shape, size))
-        for tree, part in zip(self._trees, out, strict=True):
-            compiled.fill_moments(tree, _flat(starts, shape), _flat(lengths, shape), part.reshape(-1, size))
-        return _joined(out)
+        if starts.shape != lengths.shape:
+            starts, lengths = np.broadcast_arrays(starts, lengths)
+        return self._filled(compiled.fill_moments, (size,), _flat(starts), _flat(lengths)).reshape(*starts.shape, size)
 
     def pairs(self, gaps: Array, targets: Array, sources: Array, size: int) -> Array:
         """The mean of k(x − z) Pₘ(x) Pₙ(z) over pairs of panels, [pair, m, n].
 
         `targets` and `sources` are the widths of the panels of x and z, and `gaps` the least x − z.
         """
-        out = np.empty((len(self._trees), len(gaps), size, size))
-        for tree, part in zip(self._trees, out, strict=True):
-            compiled.fill_pairs(tree, gaps, targets, sources, _overlap(), part)
-        return _joined(out)
+        return self._filled(compiled.fill_pairs, (size, size), gaps, targets, sources, _overlap())
+
+    def _filled(self, fill: Callable[..., None], shape: tuple[int, ...], *arguments: Array) -> Array:
+        """What a kernel adds to zeros of the shape, for each entry of its first argument."""
+        parts = []
+        for tree in self._trees:
+            parts.append(np.zeros((len(arguments[0]), *shape)))
+            fill(tree, *arguments, parts[-1])
+        return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
 
 
 def correlation(first: Piecewise, second: Piecewise, shifts: Array) -> Array:
     """∫ first(t + shift) second(t) dt for real tables."""
     out = np.empty(shifts.shape)
     tables = (np.ascontiguousarray(part) for table in (first, second) for part in (table.edges, table.coefficients))
-    compiled.fill_correlation(*tables, _flat(shifts, shifts.shape), out.reshape(-1))
+    compiled.fill_correlation(*tables, _flat(shifts), out.reshape(-1))
     return out
 
 
-def _flat(array: Array, shape: tuple[int, ...]) -> Array:
-    flat = np.empty(shape)
-    flat[...] = array
-    return flat.reshape(-1)
-
-
-def _joined(parts: Array) -> Array:
-    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+def _flat(array: Array) -> Array:
+    """A copy of the one type that the kernels are compiled for."""
+    return array.astype(float, order="C").reshape(-1)
 
 
 @cache

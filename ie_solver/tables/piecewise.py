@@ -36,16 +36,17 @@ class Piecewise:
     @cached_property
     def masses(self) -> Array:
         """The integral over each piece."""
-        return self.coefficients[..., 0] * np.diff(self.edges)
+        return self.coefficients[..., 0] * (self.edges[1:] - self.edges[:-1])
 
     @cached_property
     def uncertainty(self) -> float:
         """The misfit's integral, as a share of the function's."""
-        total = np.abs(self.masses).sum()
+        total = np.abs(self.masses).sum() if self.misfit.any() else 0.0
         return float(self.misfit @ np.diff(self.edges) / total) if total else 0.0
 
     @cached_property
     def masses_after(self) -> Array:
+        """The integral from each piece's right edge to the last edge."""
         after = np.cumsum(self.masses[..., ::-1].astype(np.result_type(self.masses, np.longdouble)), axis=-1)
         return np.concatenate([after[..., -2::-1], 0 * after[..., :1]], axis=-1).astype(self.masses.dtype)
 
@@ -97,6 +98,8 @@ def tabulate(function: Callable[[Array], Array], edges: Array, floor: float, noi
         # A tiny value comes from exp, which magnifies the rounding of its argument.
         rounding += 8 * EPSILON * size * np.abs(np.log(np.maximum(size, 1e-300)) - np.log(peak))
         rough = error > rounding + floor + noise
+        if not done and not rough.any():
+            return Piecewise(np.asarray(edges, float), coefficients, np.zeros(len(left)))
         stuck = rough & (error > parent_error / 4) & (error < NOISE * size)
         # A kink spoils one piece of a family; noise spoils them all.
         noisy = stuck & (np.bincount(family, stuck)[family] >= 3)

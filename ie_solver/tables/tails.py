@@ -92,7 +92,7 @@ def tabulate_tail(
 
     `noise` is the absolute error of the function's values, where they lose their relative accuracy.
     """
-    breaks = np.unique(breaks[(breaks > 0) & (breaks < np.inf)])
+    breaks = np.unique(breaks[(breaks > 0) & (breaks < np.inf)]) if len(breaks) else breaks
     with np.errstate(all="ignore"):
         probed = _probe(function)
         if probed[0] <= NEGLIGIBLE:
@@ -101,8 +101,8 @@ def tabulate_tail(
         if stepwise:
             edges = np.append(0.0, breaks)
             return Tail(steps(edges, function((edges[:-1] + edges[1:]) / 2)), math.inf, scale, bulk)
-        last = min(len(probed) - 1, int(np.searchsorted(PROBES, max(bulk, breaks.max(initial=0)))) + OCTAVES)
-        first = min(max(0, int(np.searchsorted(PROBES, scale)) - 4), last - 1)
+        last = min(len(probed) - 1, int(PROBES.searchsorted(breaks.max(initial=bulk))) + OCTAVES)
+        first = min(max(0, int(PROBES.searchsorted(scale)) - 4), last - 1)
         edges = _edges(function, first, last, breaks)
         table = tabulate(lambda points: _finite(function(points), points, probed), edges, 1e-200, noise)
     return Tail(table, _exponent(probed[first : last + 1]), scale, bulk)
@@ -111,18 +111,19 @@ def tabulate_tail(
 def _probe(function: Callable[[Array], Array]) -> Array:
     """The tail at the probes, up to the first negligible value."""
     values = np.array(function(PROBES), dtype=float)
-    sound = np.flatnonzero(np.isfinite(values))
+    (sound,) = np.isfinite(values).nonzero()
     if not len(sound):
         raise EquationError("law: its tail is NaN everywhere. Check its parameters.")
     values[: sound[0]] = values[sound[0]]
     # Libraries return NaN or rising noise where a tail has underflowed.
-    ended = np.flatnonzero(~(values > NEGLIGIBLE) | (values > 2 * np.minimum.accumulate(values)))
+    (ended,) = (~(values > NEGLIGIBLE) | (values > 2 * np.minimum.accumulate(values))).nonzero()
     if not len(ended):
         return values
     end = ended[0]
     if end and not values[end] <= NEGLIGIBLE and values[end - 1] > 1e-14:
         raise EquationError(f"law: its tail is {values[end]:.3g} at {PROBES[end]:.3g}, which no tail can be.")
-    return np.append(values[:end], values[end] if 0 < values[end] <= NEGLIGIBLE else 0.0)
+    values[end] = values[end] if 0 < values[end] <= NEGLIGIBLE else 0.0
+    return values[: end + 1]
 
 
 def _finite(values: Array, points: Array, probed: Array) -> Array:
@@ -153,12 +154,12 @@ def _edges(function: Callable[[Array], Array], first: int, last: int, breaks: Ar
     if len(breaks):
         nearest = breaks[np.clip(np.searchsorted(breaks, edges * (1 - 1e-9)), 0, len(breaks) - 1)]
         edges = np.union1d(edges[np.abs(nearest - edges) > 1e-9 * edges], breaks[breaks <= edges[-1] * (1 + 1e-9)])
-    values = np.nan_to_num(function(edges))
-    end = np.argmax(values <= NEGLIGIBLE) + 1 if values[-1] <= NEGLIGIBLE else len(edges)
+    values = np.fmax(function(edges), 0.0)  # NaN counts as 0.
+    end = (values <= NEGLIGIBLE).argmax() + 1 if values[-1] <= NEGLIGIBLE else len(edges)
     edges, values = edges[:end], values[:end]
     falls = np.where(values[1:] > 0, np.log(values[:-1] / values[1:]), 0.0)
-    counts = np.append(0, np.cumsum(np.ceil(np.clip(falls / FALL, 1, 64))))
-    return np.append(0.0, np.interp(np.arange(counts[-1] + 1), counts, edges))
+    counts = np.concatenate([[0], np.ceil(np.fmin(np.fmax(falls / FALL, 1), 64)).cumsum()])
+    return np.concatenate([[0], np.interp(np.arange(counts[-1] + 1), counts, edges)])
 
 
 def _exponent(probed: Array) -> float:
@@ -166,5 +167,5 @@ def _exponent(probed: Array) -> float:
     span = min(16, len(probed) // 4)
     if span < 1 or probed[-1] <= 0:
         return math.inf
-    earlier, later = np.log2(probed[[-1 - 2 * span, -1 - span]] / probed[[-1 - span, -1]]) / span
+    earlier, later = (math.log2(probed[end - span] / probed[end]) / span for end in (-1 - span, -1))
     return math.inf if probed[-1] <= NEGLIGIBLE and later > 1.02 * earlier else float(later)

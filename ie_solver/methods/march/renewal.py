@@ -25,6 +25,7 @@ class Renewal:
 
     @property
     def height(self) -> complex:
+        """u = limit + height·v."""
         return self.outside - self.limit
 
     @property

@@ -22,7 +22,7 @@ LOCAL_ROUNDING = 64 * EPSILON  # Of each coefficient, which add up at a panel's 
 NOISE = 1024 * EPSILON  # Rounding can look like this much error, which no narrower panel lessens.
 DELICATE = 16  # Within this factor of rounding, the general method does better.
 FLOOR = 1e-120  # Below this v feels the end of the tail's table.
-UNFELT = 1e-20  # The kernel is cut where that costs this share of the allowed absolute error.
+UNFELT = 1e-12  # The kernel is cut where that costs this share of the allowed absolute error.
 OVERSHOOT = 1.01  # No jump checks the last edge, so it lies beyond the last point.
 FARTHEST = 2.0**60  # In typical jumps.
 MAX_PANELS, MAX_FAILURES = 150, 20
@@ -32,7 +32,7 @@ MEMORY = 0.7  # Widths that have grown are expected to go on growing, by this po
 
 
 def march(equation: Equation, goal: Goal) -> Marched | None:
-    """A solution that meets the goal, or None if this is a case for the general method."""
+    """A solution that aims at the goal, or None if this is a case for the general method."""
     if goal.at is None or goal.instant or not (renewal := find_renewal(equation)):
         return None
     end = max(OVERSHOOT * (float(goal.at.max()) - renewal.start), renewal.tail.scale)
@@ -40,8 +40,7 @@ def march(equation: Equation, goal: Goal) -> Marched | None:
     if DELICATE * precision > goal.tol * renewal.defect or end > FARTHEST * renewal.tail.scale:
         return None
     floor = float(goal.allowed(np.zeros((1, 1)), abs(renewal.height))[0, 0]) / abs(renewal.height)
-    solution = March(renewal, end, precision, goal.tol, min(floor, goal.tol)).run()
-    return solution if solution and goal.excess(solution) <= 1 else None
+    return March(renewal, end, precision, goal.tol, min(floor, goal.tol)).run()
 
 
 class March:
@@ -58,7 +57,7 @@ class March:
 
     def run(self) -> Marched | None:
         panel = failures = in_a_row = 0
-        low, width, entering = 0.0, self.renewal.tail.scale, 1 - self.renewal.defect
+        low, width, entering = 0.0, 2 * self.renewal.tail.scale, 1 - self.renewal.defect
         while panel < MAX_PANELS and failures < MAX_FAILURES:
             high = min(low + width, self.end)
             left, right, top = self._solve(panel, low, high)
