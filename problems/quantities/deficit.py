@@ -7,7 +7,7 @@ from problems.quantities.penalties import deficit_itself
 from problems.quantities.process import Process
 from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Options, Quantity, Request
 from problems.quantities.ruin import CAPITALS
-from problems.quantities.solving import answer, constant, solve
+from problems.quantities.solving import at_ruin, constant
 
 
 def deficit_mean(process: Process, request: Request, options: Options) -> Answer:
@@ -24,7 +24,7 @@ def deficit_mean(process: Process, request: Request, options: Options) -> Answer
         )
 
     def expectation(part: Request, floor: float) -> Answer:
-        return answer(solve(deficit_itself(process), part, floor), process.start.rows, part.at, floor)
+        return at_ruin(process, deficit_itself(process), part, floor)
 
     return conditional(process, request, request.floor(PROBABILITY_FLOOR * dynamics.length), expectation)
 

@@ -69,6 +69,15 @@ class Dynamics:
         return not self.falls and self.coefficient(2) == 0 and self.coefficient(1) >= 0
 
     @cached_property
+    def leaves_at_once(self) -> bool:
+        """Whether capital 0 is ruined at once in every state, by a diffusion or a drift downwards."""
+        motion, zero = np.zeros((3, self.count)), np.array(0.0)
+        for term in self.terms:
+            if term.order:
+                motion[term.order] += term.matrix(self.count).diagonal() * term.coefficient(zero)
+        return bool(np.all((motion[2] > 0) | (motion[1] < 0)))
+
+    @cached_property
     def length(self) -> float:
         """The problem's own unit of money: a typical large claim."""
         return max((tail.bulk for _, tail in self.falls or self.rises), default=1.0)

@@ -8,17 +8,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ie_solver import Solution
-from ie_solver.arrays import Array
+from ie_solver.arrays import EPSILON, Array
 from problems.errors import BadKey
 from problems.keys import Finite
 from problems.quantities.process import Process
 from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Points, Quantity, Request
 from problems.quantities.ruin import CAPITALS, HorizonOptions, ruin
-from problems.quantities.solving import TIGHTEST, constant, first_passage, solve
+from problems.quantities.solving import TIGHTEST, Curve, constant, first_passage, passage
 
 SEARCH_OCTAVES = (12, 30, 70, 180)  # Above a typical claim.
 SECTIONS = 32
+SHARPNESS = 1e-3  # The share of the tolerance to which a crossing is located.
+EVALUATIONS = 10  # Of a solution at as many points as the search has, to find one crossing.
 ATTEMPTS = 4
 MAX_LOADING = 1e12
 MAX_TRIALS = 60
@@ -36,8 +37,9 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
     equation, rows, targets = first_passage(process), process.start.rows, request.at
     floor = request.floor((INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length)
 
-    def solve_at(capitals: Array, tol: float) -> Solution:
-        return solve(equation, replace(request, at=capitals, tol=tol), tol * targets.min() / 4, options.instant)
+    def solve_at(capitals: Array, tol: float) -> Curve:
+        part, repeats = replace(request, at=capitals, tol=tol), EVALUATIONS * len(rows) * len(targets)
+        return passage(equation, part, tol * targets.min() / 4, options.instant, repeats)
 
     for octaves in SEARCH_OCTAVES:
         probes = process.dynamics.length * np.append(0, 2.0 ** np.arange(-2, octaves + 1))
@@ -50,30 +52,36 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
         raise BadKey("at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it.")
     reach = probes[np.maximum(safe.argmax(axis=-1), 1)].max()
     for attempt in range(ATTEMPTS):
-        # The true curve lies within the error of the computed one, and so does its crossing.
-        low, middle, high = (_crossings(solution, rows, targets, reach, side) for side in (-1, 0, 1))
-        found = Answer(middle, np.maximum(high - middle, middle - low), floor, (), solution.obstacle, solution.method)
+        middle, errors = _crossings(solution, rows, targets, reach, request.tol)
+        found = Answer(middle, errors, floor, (), solution.obstacle, solution.method)
         excess = found.excess(request.tol)
         if excess <= 1 or attempt == ATTEMPTS - 1 or (attempt and (solution.obstacle or tol <= TIGHTEST)):
             break
         tol = max(TIGHTEST, tol / 2 / (min(excess, 1e4) if attempt else 1))
-        solution = solve_at(np.append(middle, 0.0), tol)
-        reach = min(reach, float(high.max()) * 1.001)
+        # A solution ends soon after its last point, and the crossings may move up to the reach.
+        reach = min(reach, float((middle + errors).max()) * 1.001)
+        solution = solve_at(np.append(middle, [0.0, reach]), tol)
     return found
 
 
-def _crossings(solution: Solution, rows: Array, targets: Array, reach: float, side: int) -> Array:
-    """The least capital [row, target] at which the value plus `side` times the error is within the target."""
-    low, high = np.zeros((len(rows), len(targets))), np.full((len(rows), len(targets)), reach)
-    while np.any(high - low > 2 * np.spacing(high)):
+def _crossings(solution: Curve, rows: Array, targets: Array, reach: float, tol: float) -> tuple[Array, Array]:
+    """The least capital [row, target] within the target, and its error.
+
+    The true curve lies within the error of the computed one, and so does its crossing.
+    """
+    sides = np.array([-1, 0, 1]).reshape(3, 1, 1, 1)
+    low = np.zeros((3, len(rows), len(targets)))
+    high = low + reach
+    while np.any(high - low > np.maximum(SHARPNESS * tol * high, 2 * np.spacing(high))):
         capitals = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, SECTIONS + 1)
         capitals[..., -1] = high
-        values, errors = (part.reshape(-1, *capitals.shape) for part in solution.evaluate(capitals, extend=False))
-        within = np.einsum("rc,crtp->rtp", rows, values + side * errors) <= targets[:, None]
+        distinct, owners = np.unique(capitals, return_inverse=True)
+        values, errors = (np.atleast_2d(part)[:, owners] for part in solution.evaluate(distinct, extend=False))
+        within = np.einsum("rc,csrtp->srtp", rows, values + sides * errors) <= targets[:, None]
         within[..., -1] = True
         first = within.argmax(axis=-1)[..., None]
         low, high = (np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first))
-    return high
+    return high[1], np.maximum(high[2] - high[1], high[1] - low[0]) + 8 * EPSILON * high[1]
 
 
 def required_loading(model: Any, request: Request, options: LoadingOptions) -> Answer:

@@ -22,7 +22,7 @@ from problems.quantities.quantity import (
     Quantity,
     Request,
 )
-from problems.quantities.solving import answer, constant, first_passage, solve
+from problems.quantities.solving import at_ruin, constant, first_passage
 
 DEFAULT_FALL = 1e-3  # The default capitals reach to where the probability has fallen by this much.
 DEFAULT_OCTAVES = 20
@@ -60,7 +60,7 @@ def ruin(process: Process, request: Request, options: HorizonOptions | None = No
         return replace(known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values)
     equation, instant = pose_ruin(process, options)
     floor = request.floor(INVERSION_FLOOR if instant else PROBABILITY_FLOOR)
-    found = answer(solve(equation, request, floor, instant), process.start.rows, request.at, floor)
+    found = at_ruin(process, equation, request, floor, instant)
     return as_probability(found if instant else replace(found, notes=process.regime.notes))
 
 
@@ -75,7 +75,7 @@ def default_capitals(process: Process, options: Any) -> Array:
     # A discount stands in for a horizon, and costs less.
     discount = 1 / (getattr(options, "horizon", None) or math.inf) or getattr(options, "discount", 0)
     if discount and not process.dynamics.is_safe:
-        values = answer(solve(first_passage(process, discount), rough, 1e-6), process.start.rows, probes, 0).values[0]
+        values = at_ruin(process, first_passage(process, discount), rough, 1e-6).values[0]
     else:
         values = ruin(process, rough).values[0]
     if values[-1] == values[0]:

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ie_solver import Equation, Identity, kron
-from ie_solver.arrays import Array
 from ie_solver.goal import Instant
 from problems.keys import NonNegative, Positive
+from problems.quantities.decline import far_statistic, find_decline
 from problems.quantities.given_ruin import conditional, divided, require_ruin
+from problems.quantities.lattice import is_staircase
 from problems.quantities.penalties import gerber_shiu
 from problems.quantities.process import Process
 from problems.quantities.quantity import (
@@ -24,7 +25,19 @@ from problems.quantities.quantity import (
     Request,
 )
 from problems.quantities.ruin import CAPITALS, as_probability, pose_ruin, ruin
-from problems.quantities.solving import answer, constant, first_passage, solve, tightening
+from problems.quantities.solving import (
+    answer,
+    at_ruin,
+    by_parts,
+    constant,
+    first_passage,
+    moment_equation,
+    passage,
+    tightening,
+    unless_at_once,
+)
+
+LONG_UNIT = 2.0**100  # Of time. In it the moments add nothing to the chances on a lattice, which must sum to 1.
 
 
 class TransformOptions(Options):
@@ -47,7 +60,7 @@ def transform(process: Process, request: Request, options: TransformOptions) -> 
     if process.dynamics.is_safe or not (options.discount or options.penalty):
         return ruin(process, request)
     floor, (equation, _) = request.floor(PROBABILITY_FLOOR), pose_transform(process, options)
-    found = answer(solve(equation, request, floor), process.start.rows, request.at, floor)
+    found = at_ruin(process, equation, request, floor)
     return found if options.penalty else as_probability(found)
 
 
@@ -56,18 +69,11 @@ def density(process: Process, request: Request, options: DensityOptions) -> Answ
     require_ruin(process, "ruin-time-density")
 
     def expectation(part: Request, floor: float) -> Answer:
-        solution = solve(first_passage(process), part, floor, Instant(options.horizon, rate=True))
-        return answer(solution, process.start.rows, part.at, floor)
+        return at_ruin(process, first_passage(process), part, floor, Instant(options.horizon, rate=True))
 
     unit = min(process.dynamics.duration, options.horizon)
     found = conditional(process, request, request.floor(INVERSION_FLOOR / unit), expectation)
-    later = ~_is_at_once(process, request)
-    return replace(found, values=np.maximum(found.values, 0.0) * later, errors=np.where(later, found.errors, 0.0))
-
-
-def _is_at_once(process: Process, request: Request) -> Array:
-    """A diffusion that starts at 0 is ruined at once."""
-    return (request.at == 0) & (process.dynamics.coefficient(2) > 0)
+    return replace(found, values=np.maximum(found.values, 0.0))
 
 
 def mean(process: Process, request: Request, options: Options) -> Answer:
@@ -80,41 +86,48 @@ def variance(process: Process, request: Request, options: Options) -> Answer:
 
 def _statistic(process: Process, request: Request, order: int) -> Answer:
     require_ruin(process, "The time of ruin")
-    at_once = _is_at_once(process, request)
-    if reason := why_moment_is_infinite(process, order):
-        infinite = constant(process, request, math.inf, f"The moment of order {order} is infinite: {reason}.")
-        return replace(infinite, values=np.where(at_once, 0.0, infinite.values))
     floor = request.floor(PROBABILITY_FLOOR * process.dynamics.duration**order)
 
-    def attempt(part: Request) -> Answer:
-        probability, *moments = _moments(process, part, order)
-        first, last = (divided(moment, probability, floor) for moment in (moments[0], moments[-1]))
-        if order == 2:
-            errors = last.errors + (2 * first.values + first.errors) * first.errors + 4e-16 * last.values
-            last = replace(last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf))
-        return replace(last, values=np.where(at_once, 0.0, last.values), errors=np.where(at_once, 0.0, last.errors))
+    def near(part: Request) -> Answer:
+        return tightening(partial(_from_moments, process, order, floor), part, share=0.4 if order == 1 else 0.02)
 
-    if at_once.all():
-        return constant(process, request, 0.0)
-    # The engine cannot give a relative error at a zero, so another capital stands in for it.
-    asked = replace(request, at=np.where(at_once, request.at.max(), request.at))
-    return tightening(attempt, asked, share=0.4 if order == 1 else 0.02)
+    def later(part: Request) -> Answer:
+        if reason := why_moment_is_infinite(process, order):
+            return constant(process, part, math.inf, f"The moment of order {order} is infinite: {reason}.")
+        decline = None if _is_staircase(process, part) else find_decline(process)
+        if decline is None:
+            return near(part)
+        far = partial(tightening, partial(far_statistic, process, decline, order, floor), share=0.2)
+        return by_parts(part, part.at > decline.threshold, far, near)
+
+    return unless_at_once(process, request, 0.0, later)
+
+
+def _is_staircase(process: Process, request: Request) -> bool:
+    return request.method is None and is_staircase(first_passage(process), copies=3)
+
+
+def _from_moments(process: Process, order: int, floor: float, request: Request) -> Answer:
+    probability, *moments = _moments(process, request, order)
+    first, last = (divided(moment, probability, floor) for moment in (moments[0], moments[-1]))
+    if order == 1:
+        return first
+    errors = last.errors + (2 * first.values + first.errors) * first.errors + 4e-16 * last.values
+    return replace(last, values=last.values - first.values**2, errors=np.nan_to_num(errors, nan=math.inf))
 
 
 def _moments(process: Process, request: Request, order: int) -> list[Answer]:
-    """Mₖ = E[Tᵏ; T < ∞] for k from 0, which solve GMₖ = −k·Mₖ₋₁ as one system, so that each error reaches the next."""
-    dynamics, rows = process.dynamics, process.start.rows
+    """Mₖ = E[Tᵏ; T < ∞] for k from 0, which solve GMₖ = −k·Mₖ₋₁."""
+    stepwise, rows = _is_staircase(process, request), process.start.rows
+    unit = process.dynamics.duration * (LONG_UNIT if stepwise else 1.0)
     # Where ruin is certain M₀ = 1 is known, and becomes the forcing.
-    first = int(process.regime.is_certain)
+    first = int(process.regime.is_certain and not stepwise)
     powers = np.arange(first, order + 1)
-    chain = np.diag(powers[1:], k=-1) / dynamics.duration
-    operator = kron(np.eye(len(powers)), dynamics.generator) + kron(np.kron(chain, np.eye(dynamics.count)), Identity())
-    lowest = np.repeat(powers == first, dynamics.count)
-    forcing, below = -first * lowest / dynamics.duration, (1 - first) * lowest
-    solution = solve(Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks), request, 0)
-    moments = [
-        answer(solution, np.kron(powers == power, rows) * dynamics.duration**power, request.at, 0) for power in powers
-    ]
+    lowest = np.repeat(powers == first, process.dynamics.count)
+    solution = passage(
+        moment_equation(process, powers[1:] / unit, -first * lowest / unit, (1 - first) * lowest), request, 0
+    )
+    moments = [answer(solution, np.kron(powers == power, rows) * unit**power, request.at, 0) for power in powers]
     return (
         [ruin(process, request), *moments] if first else [replace(moments[0], notes=process.regime.notes), *moments[1:]]
     )

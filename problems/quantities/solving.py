@@ -3,35 +3,110 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from ie_solver import Equation, Identity, Solution
+from ie_solver import Equation, Identity, Solution, kron
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
 from ie_solver.solving import create_goal, solve_quietly
+from problems.keys import LARGEST
+from problems.quantities.lattice import on_lattice
 from problems.quantities.process import Process
 from problems.quantities.quantity import Answer, Request
+from problems.quantities.resting import has_steep_cusp, with_resting_start
 
 TIGHTEST = 1e-14
 
 
+class Curve(Protocol):
+    """What the quantities use of a solution."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def obstacle(self) -> str: ...
+
+    def evaluate(self, at: Array, extend: bool = True) -> tuple[Array, Array]: ...
+
+
 def first_passage(
-    process: Process, discount: float = 0.0, forcing: Any = 0.0, below: float = 1.0, breaks: Any = ()
+    process: Process, discount: float = 0.0, forcing: Any = 0.0, below: Any = 1.0, breaks: Any = ()
 ) -> Equation:
     """(G − δ)Φ = forcing on the half-line, with Φ = `below` under 0."""
     operator = process.dynamics.generator - discount * Identity() if discount else process.dynamics.generator
     return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=np.append(process.breaks, breaks))
 
 
-def solve(equation: Equation, request: Request, floor: float, instant: Instant | None = None) -> Solution:
+def moment_equation(process: Process, rates: Any, forcing: Any, below: Any) -> Equation:
+    """G Mₖ + rateₖ·Mₖ₋₁ = forcing as one system, so that each error reaches the next moment."""
+    chain = np.kron(np.diag(rates, k=-1), np.eye(process.dynamics.count))
+    operator = kron(np.eye(len(rates) + 1), process.dynamics.generator) + kron(chain, Identity())
+    return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks)
+
+
+def solve(equation: Equation, request: Request, floor: float | Array, instant: Instant | None = None) -> Solution:
     """A little within the request, which leaves room for the rounding of what is made of the solution."""
     goal = create_goal(equation, 0.99 * request.tol, 0.99 * floor, request.at)
     return solve_quietly(equation, replace(goal, instant=instant), request.method)
 
 
-def answer(solution: Solution, rows: Array, at: Array, floor: float) -> Answer:
+def passage(
+    equation: Equation, request: Request, floor: float, instant: Instant | None = None, repeats: int = 1
+) -> Curve:
+    """As `solve`, but on the lattice of the jumps where they have one. It may be evaluated `repeats` times."""
+    lattice = on_lattice(equation, instant, request.at, repeats) if request.method is None else None
+    return lattice or solve(equation, request, floor, instant)
+
+
+def at_ruin(
+    process: Process, equation: Equation, request: Request, floor: float, instant: Instant | None = None
+) -> Answer:
+    """The solution of an equation of first passage. Where ruin comes at once it is known, and may be an exact 0."""
+    known = 0.0 if instant and instant.rate else float(equation.boundary_value(0)[0])
+    rows = process.start.rows
+    return unless_at_once(process, request, known, lambda part: combined(process, equation, rows, part, floor, instant))
+
+
+def combined(
+    process: Process, equation: Equation, rows: Array, request: Request, floor: float, instant: Instant | None = None
+) -> Answer:
+    """The solution's components, combined by the matrix `rows`."""
+
+    def usual(part: Request) -> Answer:
+        return answer(passage(equation, part, floor, instant), rows, part.at, floor)
+
+    def resting(part: Request) -> Answer:
+        floors = np.repeat([LARGEST, floor], equation.components)  # Only the copies are asked for.
+        solution = solve(with_resting_start(equation), part, floors, instant)
+        return answer(solution, np.hstack([0 * rows, rows]), part.at, floor)
+
+    return by_parts(request, (request.at == 0) & has_steep_cusp(process.dynamics), resting, usual)
+
+
+def unless_at_once(process: Process, request: Request, known: float, later: Callable[[Request], Answer]) -> Answer:
+    def at_once(part: Request) -> Answer:
+        return constant(process, part, known)
+
+    return by_parts(request, (request.at == 0) & process.dynamics.leaves_at_once, at_once, later)
+
+
+def by_parts(
+    request: Request, chosen: Array, special: Callable[[Request], Answer], usual: Callable[[Request], Answer]
+) -> Answer:
+    """The special answer at the chosen points, and the usual one at the others."""
+    if chosen.all() or not chosen.any():
+        return special(request) if chosen.all() else usual(request)
+    first, second = special(replace(request, at=request.at[chosen])), usual(replace(request, at=request.at[~chosen]))
+    values, errors = np.empty((2, len(first.values), len(chosen)))
+    for part, places in ((first, chosen), (second, ~chosen)):
+        values[:, places], errors[:, places] = part.values, part.errors
+    return replace(second, values=values, errors=errors, obstacle=second.obstacle or first.obstacle)
+
+
+def answer(solution: Curve, rows: Array, at: Array, floor: float) -> Answer:
     """The solution's components, combined by the matrix `rows`."""
     values, errors = (np.atleast_2d(part) for part in solution.evaluate(at))
     with np.errstate(invalid="ignore"):

@@ -94,3 +94,25 @@ def test_required_loading():
 def test_a_diffusion_from_zero_is_ruined_at_once():
     assert classical(diffusion=1).solve("ruin-time-mean", [0, 1]).value[0] == 0
     assert classical(diffusion=1).solve("ruin-time-density", [0, 1], horizon=1).value[0] == 0
+
+
+def test_a_diffusion_from_zero_leaves_no_deficit():
+    model = classical(diffusion=0.01)
+    for result in (model.solve("deficit-mean", [0, 1]), model.solve("ruin", [0, 1], deficit=1, atol=0)):
+        assert result.converged
+        assert result.value[0] == result.error[0] == 0
+
+
+@pytest.mark.parametrize("loading", [-0.35, -0.002])
+def test_the_time_of_certain_ruin_from_far_away(loading):
+    # The deficit is exponential and independent of the time, so Wald's second identity is explicit.
+    capitals, speed = np.array([0, 1, 10, 100]) / -loading, -2 * loading
+    mean = (capitals + 1) / speed
+    assert_exact(classical(loading).solve("ruin-time-mean", capitals), mean)
+    assert_exact(classical(loading).solve("ruin-time-variance", capitals), (4 * mean - 1) / speed**2)
+
+
+def test_a_required_capital_at_the_very_end_of_a_mesh():
+    for target in (0.3, 1e-3, 1e-5, 1e-9):
+        result = classical(0.013).solve("required-capital", [target])
+        assert_exact(result, -1.013 / 0.013 * np.log(1.013 * target))

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import special
 
 import problems
 from ie_solver import ConvergenceWarning
@@ -101,18 +102,20 @@ def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, pre
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        result = model.solve("ruin", capitals, horizon=horizon, tol=tol)
+        result = model.solve("ruin", capitals, horizon=horizon, tol=tol, method="galerkin")
     exact = [oracles.lattice_ruin_by(horizon, capital, premium, probabilities) for capital in capitals]
     assert np.all(np.abs(result.value - exact) <= result.error)
     assert result.error.max() < 2e-2
 
 
-def test_a_cusp_that_no_mesh_resolves_is_not_silent():
+@pytest.mark.parametrize("interest", [10, 500, 1e6])
+def test_the_cusp_of_huge_interest_at_capital_0(interest):
     model = problems.BankDeposit(
-        claim_intensity=1, claim_size=EXPONENTIAL, premium_intensity=1, premium_size=EXPONENTIAL, interest=500
+        claim_intensity=1, claim_size=EXPONENTIAL, premium_intensity=1, premium_size=EXPONENTIAL, interest=interest
     )
-    exact = model.approximate("ruin", [0], approximation="closed-form").value
-    assert_honest(model, "ruin", [0], exact, 1e-9)
+    exact = 0.5 / special.betainc(1 / interest, 1 + 1 / interest, 0.5)
+    assert_honest(model, "ruin", [0], exact, 1e-8)
+    assert_honest(model, "deficit-mean", [0, 1], 1.0, 1e-8)
 
 
 @pytest.mark.parametrize("seed", [0, 3, 7, 18])
