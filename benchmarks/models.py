@@ -1,4 +1,4 @@
-"""The ruin models' reference cases, finite horizons, and the Danish fire claims if a path to them is given."""
+"""The models' reference cases, finite horizons, and the Danish fire claims if a path to them is given."""
 
 import json
 import statistics
@@ -21,24 +21,25 @@ def solve(keys: dict[str, Any], *question: Any, **options: Any) -> problems.Resu
     return problems.load(keys).solve(*question, **options)
 
 
-def reference_times() -> dict[str, float]:
-    """The cases without time in them, at 1e-8."""
+def reference_times(quantities: tuple[str, ...]) -> dict[str, float]:
+    """The cases of some quantities without options, at 1e-8."""
     times = {}
     for file in sorted(REFERENCE.glob("*.json")):
         for case in json.loads(file.read_text()):
-            is_timed = case["quantity"].startswith(("ruin-time", "required", "deficit"))
-            if not (is_timed or case["options"].keys() - {"lower"} or "file" in case["model"]["claim_size"]):
+            is_plain = not (case["options"].keys() - {"lower"} or "file" in case["model"].get("claim_size", {}))
+            if is_plain and case["quantity"] in quantities:
                 work = partial(solve, case["model"], case["quantity"], case["at"] or None, **case["options"])
                 times[f"{file.stem}/{case['id']}"] = least_time(work, repeats=2)[0]
     return times
 
 
 def main(danish: str | None = None) -> None:
-    times = reference_times()
+    times, densities = reference_times(("ruin", "adjustment-coefficient")), reference_times(("density",))
     slowest = max(times, key=times.__getitem__)
     found = [
         (f"median of {len(times)} reference cases", statistics.median(times.values()), 100, True),
         (f"slowest, {slowest}", times[slowest], 3000, True),
+        (f"median of {len(densities)} funds' densities", statistics.median(densities.values()), 300, True),
     ]
     works = [
         (

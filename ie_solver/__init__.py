@@ -19,7 +19,8 @@ from ie_solver.operators import (
 from ie_solver.solution import Solution
 from ie_solver.solving import solve
 from ie_solver.stationary import Stationary
-from ie_solver.stationary.regimes import Regime, Stepwise
+from ie_solver.stationary.regimes import Regime
+from ie_solver.stepwise import Stepwise
 from ie_solver.study import ConvergenceStudy
 
 __all__ = [

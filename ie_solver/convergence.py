@@ -11,7 +11,7 @@ import numpy as np
 from ie_solver.arrays import Array, Function, sample
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
-from ie_solver.goal import Approximation, Goal
+from ie_solver.goal import Goal
 from ie_solver.methods import DEFAULT, METHODS, create_method, options_of
 from ie_solver.posing import prepare
 from ie_solver.solving import create_goal
@@ -69,7 +69,7 @@ def study(
         try:
             solver = create_method(name, goal, **taken[name])
             next(solver.refinements(prepared, goal), None)  # So that no level's time includes an import.
-            levels += _levels(
+            levels += measure_levels(
                 name, solver.refinements(prepared, goal), points, truth, max(goal.tol * size, floor), floor
             )
             stated[name] = solver.stated_order
@@ -96,14 +96,15 @@ def _sample_points(equation: Equation, goal: Goal) -> Array:
     return np.unique(np.concatenate([*parts, [] if goal.at is None else goal.at]).clip(low, high))
 
 
-def _levels(
+def measure_levels(
     name: str,
-    approximations: Iterator[Approximation],
+    approximations: Iterator[Any],
     points: Array,
     truth: Array,
     enough: float,
     floor: float,
 ) -> list[Level]:
+    """Each of the approximations has `unknowns` and `evaluate`."""
     levels: list[Level] = []
     start = time.perf_counter()
     for approximation in approximations:

@@ -10,6 +10,7 @@ import numpy as np
 from ie_solver.arrays import Array, Function, as_numbers, sample
 from ie_solver.errors import EquationError
 from ie_solver.operators import Operator, Term
+from ie_solver.stepwise import Stepwise
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Equation:
         self.operator = operator
         self.terms: tuple[Term, ...] = tuple(term for term in operator.terms if term.weight.any())
         self.domain = _domain(domain)
-        self.breaks = as_numbers(breaks, "breaks").real.ravel()
+        stepwise = [factor.breaks for term in self.terms for factor in term.factors if isinstance(factor, Stepwise)]
+        self.breaks = np.concatenate([as_numbers(breaks, "breaks").real.ravel(), *stepwise])
         shown = self._components_shown([forcing, *exterior], given)
         self.is_system = (operator.components or shown) is not None
         self.components = operator.components or shown or 1

@@ -12,14 +12,16 @@ import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
 from ie_solver.errors import ConvergenceWarning, EquationError
-from ie_solver.stationary import measures
+from ie_solver.stationary import curves, measures, study
 from ie_solver.stationary.adaptive import Estimate, Run
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.regimes import Regimes
 from ie_solver.stationary.stays import Region, Stay
+from ie_solver.study import ConvergenceStudy
 
 NO_POINTS = np.empty(0)
+STUDY_TOL = 1e-11
 TIME_UNKNOWNS = 1200  # For each component. Every time and every length of step has factors of its own.
 
 
@@ -48,11 +50,16 @@ class Stationary:
 
     def density(self, at: Any) -> Estimate:
         """The right limit at a jump. For a system [row, at]: row 0 is the total, and the others are joint."""
-        return self._curve(measures.density, at, lambda widths: 1.0)
+        return self._curve(curves.density, at)
 
     def cdf(self, at: Any) -> Estimate:
         """P(X ≤ at), shaped like the density."""
-        return self._curve(measures.cdf, at, lambda widths: widths)
+        return self._curve(curves.cdf, at)
+
+    def convergence(self, at: Any) -> ConvergenceStudy:
+        """The density's largest error over the range of `at`, as every panel is halved, until it is below tol."""
+        points = study.sample_points(_points(at))
+        return study.study(replace(self, tol=max(self.tol / 30, STUDY_TOL))._run(targets=points), points, self.tol)
 
     def probability(self, regime: int) -> Estimate:
         """That of being in one regime, by its index."""
@@ -96,19 +103,12 @@ class Stationary:
     def _number(self, question: Callable[[MeshLaw], Found]) -> Estimate:
         return self._answer(self._run(), question)
 
-    def _curve(self, measure: Callable[..., Found], at: Any, reach: Callable[[Array], Any]) -> Estimate:
-        """`reach` gives, from the panels' widths, the length over which a step of the density acts on the curve."""
+    def _curve(self, curve: Callable[[MeshLaw, Array, Array], Found], at: Any) -> Estimate:
         points = _points(at)
         run = self._run(targets=points.ravel())
 
         def question(law: MeshLaw) -> Found:
-            found, grid = measure(law, points.ravel()), law.system.grid
-            if run.meshing.steps:
-                heights = measures.step_heights(law, run.meshing.hidden_steps(grid))
-                found.shares[np.arange(grid.panels), :, np.arange(grid.panels)] += (heights * reach(grid.widths / 8))[
-                    :, None
-                ]
-            return found
+            return curve(law, points.ravel(), run.meshing.hidden_steps(law.system.grid))
 
         rows = (1 + self._process.count,) if self._process.count > 1 else ()
         return self._answer(run, question, (*rows, *points.shape))
@@ -144,7 +144,13 @@ class Stays:
             raise EquationError(f"at: a time must be greater than 0, not {times.min():g}.")
         terms = self._law._process.regimes[self._region.regime].terms
         is_rough = any(term.order for term in terms)
-        run.budget = min(run.budget, TIME_UNKNOWNS * self._law._process.count)
+        run.budget, run.costly = min(run.budget, TIME_UNKNOWNS * self._law._process.count), 0
+        if is_rough and any(len(term.law.atoms[0]) for term in terms if term.law):
+            run.budget, run.patience, run.most_steps = (
+                run.budget // 2,
+                2,
+                32,
+            )  # Kinks that travel would take any number.
 
         def question(law: MeshLaw) -> Found:
             stay = Stay(law, self._region)

@@ -18,10 +18,10 @@ from ie_solver.stationary.regimes import Regimes, on_line
 from ie_solver.stationary.system import System
 from ie_solver.tables.integrals import MAX_DEGREE
 
-MAX_ROUNDS, PATIENCE = 40, 3
-COSTLY = 1200  # Rounds without progress count against the patience only from so many unknowns on.
+MAX_ROUNDS = 40
 SHARE_OF_UNKNOWNS, MAX_UNKNOWNS = 1500, 9000  # The budget is one share, and one more for each component.
-FIRST_STEPS, MAX_STEPS = 4, 256
+DOUBTFUL = 0.5  # Of the mass: where the changes move more, the error is unknown.
+FIRST_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,16 @@ class Estimate:
 class Run:
     """One question to one process. `steps` is the number of steps in time, for a question that needs them."""
 
+    # Refinement stops after `patience` rounds without progress, once they have more than `costly` unknowns.
+    patience, costly, most_steps = 3, 1200, 256
+
     def __init__(self, process: Regimes, tol: float, atol: float, levels: Array, targets: Array) -> None:
         self.process, self.tol, self.atol, self.steps = process, tol, atol, FIRST_STEPS
         self.meshing = Meshing(process, levels, targets)
         self.modes = 1 + min(MAX_DEGREE, max(9, round(-math.log10(tol)) + 5))
         self.budget = min(SHARE_OF_UNKNOWNS * (1 + process.count), MAX_UNKNOWNS)
         self._scheme = Projection(on_line(process.sum), self.meshing.survey, Kernels())
+        self.edges = self.meshing.first(self.modes, 5 - math.log(tol))
         self._heaviest = (0, self.meshing.anchors[0])
 
     def law_on(self, edges: Array) -> MeshLaw:
@@ -65,34 +69,43 @@ class Run:
 
     def rounds(self, question: Callable[[MeshLaw], Found]) -> Iterator[Estimate]:
         """The answer on each mesh in turn, until the tolerance is met or nothing more can be done."""
-        edges = self.meshing.first(self.modes, 5 - math.log(self.tol))
-        least, stalled, obstacle = math.inf, 0, ""
+        least, stalled = math.inf, 0
         for _ in range(MAX_ROUNDS):
-            law = self.law_on(edges)
+            law = self.law_on(self.edges)
             with np.errstate(all="ignore"):
-                found = question(law)
+                found, doubts = question(law), law.doubts
                 excess, blame = self._blame(found)
-            unknowns = math.prod(law.system.shape)
-            stalled, least = 0 if excess < least / 2 or unknowns < COSTLY else stalled + 1, min(least, excess)
-            refined = None if excess <= 1 or stalled >= PATIENCE else self._refine(law, blame)
-            obstacle = "" if excess <= 1 else self._obstacle(law, blame)
+            errors, unknowns = np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), math.prod(law.system.shape)
+            if doubts.sum() > DOUBTFUL:
+                errors, excess, blame = errors + np.inf, math.inf, np.append(doubts[:ROUNDING] / DOUBTFUL, 0.0) * 10
+            stalled, least = 0 if excess < least / 2 or unknowns < self.costly else stalled + 1, min(least, excess)
             yield Estimate(
-                found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), excess <= 1, obstacle, unknowns
+                found.values, errors, excess <= 1, "" if excess <= 1 else self._obstacle(law, blame), unknowns
             )
+            refined = None if excess <= 1 or stalled >= self.patience else self._refine(law, blame)
             if refined is None:
                 return
-            edges = refined
+            self.edges = refined
 
     def adapt(self, question: Callable[[MeshLaw], Found]) -> Estimate:
-        """The first answer that meets the tolerance, or else the best."""
-
-        def badness(estimate: Estimate) -> float:
-            with np.errstate(all="ignore"):
-                ratios = estimate.error / (np.abs(estimate.value) + self.atol / self.tol + 1e-300)
-            # While no digit is known the errors cannot be compared, and the later mesh is the better.
-            return min(float(np.nan_to_num(ratios, nan=np.inf).max()), 0.1)
-
-        return min(reversed(list(self.rounds(question))), key=badness)
+        """The first answer that meets the tolerance, or else the best one for each point."""
+        estimates: list[Estimate] = []
+        try:
+            for estimate in self.rounds(question):
+                estimates.insert(0, estimate)
+        except EquationError:  # A finer mesh that is singular to rounding leaves the earlier answers standing.
+            if not estimates:
+                raise
+        if estimates[0].converged:
+            return estimates[0]
+        values, errors = np.array([(estimate.value, estimate.error) for estimate in estimates]).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            relative = np.nan_to_num(errors / (np.abs(values) + self.atol / self.tol), nan=np.inf).max(1)
+        # While no digit is known the errors cannot be compared, and the later mesh is the better.
+        best, points = np.minimum(relative, 0.1).argmin(0), np.arange(values.shape[-1])
+        is_met = bool((relative[best, points] <= self.tol).all())
+        chosen = values[best, :, points].T, errors[best, :, points].T
+        return Estimate(*chosen, is_met, "" if is_met else estimates[0].obstacle, estimates[0].unknowns)
 
     def _blame(self, found: Found) -> tuple[float, Array]:
         """How many times too large the error is, and the same for each cause that refinement can help."""
@@ -116,10 +129,10 @@ class Run:
         cuts: list[float] = []
         more_steps = False
         for cause in ranked[:count][blame[ranked[:count]] > 0]:
-            if cause == panels and self.steps < MAX_STEPS:
-                self.steps, more_steps = min(MAX_STEPS, self.steps * (2 if blame[cause] < 1e4 else 4)), True
+            if cause == panels and self.steps < self.most_steps:
+                self.steps, more_steps = min(self.most_steps, self.steps * (2 if blame[cause] < 1e4 else 4)), True
             elif cause > panels:
-                cuts += list(self.meshing.extension(edges, cause - (panels - TIME_STEPS + LEFT_CUT)))
+                cuts += list(self.meshing.extension(law, cause - (panels - TIME_STEPS + LEFT_CUT), blame[cause]))
             elif cause < panels:
                 cuts += list(self.meshing.split(law, cause, max(2.0, blame[cause] * min(count, 4))))
         refined = np.union1d(edges, cuts[:room])
@@ -133,4 +146,6 @@ class Run:
             return "the solution is too rough in time"
         if cause > grid.panels:
             return "the law falls too slowly at infinity"
-        return f"the solution is too rough for {self.budget:,} unknowns"
+        if math.prod(law.system.shape) + self.process.count * self.modes > self.budget:
+            return f"it would take more than {self.budget:,} unknowns"
+        return "refinement made no progress: the solution is rough"

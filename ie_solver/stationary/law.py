@@ -10,17 +10,15 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.shape import Shape, shape_of
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
-from ie_solver.stationary.regimes import on_line
+from ie_solver.stationary.damping import penalise, wide_cells
 from ie_solver.stationary.system import System
 
 # A cause of error is a panel's index, or one of these, which follow the panels in an array of causes.
 TIME_STEPS, LEFT_CUT, RIGHT_CUT, ROUNDING = range(-4, 0)
 MARGIN, SINGULAR_MARGIN, CUT_MARGIN = 16.0, 300.0, 4.0
 SLOWEST_DECAY = 0.995  # Per octave.
-DAMPING = 100.0  # In units of the gross flow. Each wide panel then divides an error by about as much.
 REFINEMENTS, RANDOM_LOADS = 3, 3
 
 
@@ -44,6 +42,7 @@ class MeshLaw:
 
     def __init__(self, system: System, anchors: tuple[float, float], pin: int) -> None:
         self.system, self._anchors, self._pin = system, anchors, pin
+        self._damped = [wide_cells(system, side) for side in (0, 1)]
         everywhere = np.ones(system.shape[1], bool)
         fine = self._resolvent(Block(system, everywhere))
         law, correction = self._solve(*fine)
@@ -67,32 +66,10 @@ class MeshLaw:
         extra = np.zeros((*block.kept.shape, *block.kept.shape))
         pin = self._pin * system.grid.modes
         extra[self._pin, 0, self._pin, 0] = -np.abs(system.matrix[:, pin, 0]).max()
-        for side in (0, 1):
-            self._damp(extra, side, system.grid.modes - block.dropped - 1)
+        for side, (cells, strength) in enumerate(self._damped):
+            penalise(extra, system, side, cells, strength, system.grid.modes - block.dropped - 1)
         extra = extra.reshape(len(kept), -1)
         return Resolvent(block, extra=extra[np.ix_(kept, kept)]), extra
-
-    def _damp(self, extra: Array, side: int, top: int) -> None:
-        """Penalise the density's jump beyond each very wide panel, in its top mode's equation, which conserves mass.
-
-        Across such a panel an error shrinks only by the ratio of the flows out and in, and would bury the far tail.
-        """
-        system, regime, outward = self.system, self.system.process.outer(side), 2 * side - 1
-        grid, tails = system.grid, regime.tails(0) + regime.tails(1)
-        if not (regime.is_constant and tails):
-            return
-        flows, point = Flows(on_line(regime.generator)), np.zeros(1)
-        gross = float((np.abs(flows.net_drift(point)) + 2 * flows.falling_flow(point)).max())
-        wide = grid.modes * max(max(tail.bulk for tail in tails), gross / flows.mixing[1])
-        thresholds = system.process.thresholds
-        beyond = outward * (grid.edges[1 - side :][: grid.panels] - (thresholds[-side] if len(thresholds) else 0)) >= 0
-        is_damped = beyond & (grid.widths > wide) & np.isfinite(gross)
-        is_damped[[0, 1, -2, -1]] = False
-        ends = np.array([polynomials.signs_of_modes(grid.modes), np.ones(grid.modes)])
-        for cell in np.flatnonzero(is_damped[system.panel]):
-            panel, strength = system.panel[cell], DAMPING * gross * ends[side, top]
-            extra[cell, :, cell, top] -= strength * grid.point_load(side)[panel]
-            extra[cell + outward, :, cell, top] += strength * grid.point_load(1 - side)[panel + outward]
 
     def _residual(self, law: Array, extra: Array) -> Array:
         residual, pin = self.system.forward(law), self._pin * self.system.grid.modes
@@ -113,7 +90,7 @@ class MeshLaw:
     def _residuals(self, law: Array, rough: Array, extra: Array) -> tuple[Array, Array]:
         """The coarse residual cell by cell, with even and odd modes apart so that they cannot cancel."""
         system, (_, cells, modes) = self.system, self.system.shape
-        sizes = np.tensordot(np.abs(rough).reshape(len(law), -1), np.abs(system.matrix), 2).reshape(law.shape)
+        sizes = system.divergence(system.fluxes(rough, sizes=True), sizes=True)
         sizes[0] += (np.abs(rough).sum(0).ravel() @ np.abs(extra)).reshape(cells, modes)
         residual = self._residual(rough, extra)
         residual[np.abs(residual) <= 2 * EPSILON * sizes] = 0
@@ -161,14 +138,14 @@ class MeshLaw:
         shares = (middles - self._anchors[side]) / (edges[-side] - self._anchors[side]) * 2**back
         return (shares > 0.5) & (shares < 1)
 
-    def _ratio(self, side: int, order: int) -> float:
+    def ratio(self, side: int, order: int) -> float:
         """By how much each octave of a power tail adds less to a moment than the one before."""
         return float(2.0 ** min(order + 1 - self.system.process.tail_exponent(side), 0))
 
     def remainders(self, order: int = 0) -> Array:
         """What continues a moment past the left and the right cut, as laws on the last octaves: [side, entry, ...]."""
         is_right = self.system.grid.edges[self.system.panel] >= self._anchors[1]
-        ratios = [self._ratio(side, order) for side in (0, 1)]
+        ratios = [self.ratio(side, order) for side in (0, 1)]
         shares = [(is_right == side) * (ratio / (1 - ratio) if ratio < 1 else 0) for side, ratio in enumerate(ratios)]
         return np.array([self._outer * share[:, None] for share in shares])
 
@@ -182,7 +159,14 @@ class MeshLaw:
         last, earlier = (abs(self.laws[0][:, self._octave(side, back), 0].sum()) for back in (0, 1))
         is_settled = last <= EPSILON**2 * self.laws[0, ..., 0].sum()
         seen = 0.0 if is_settled else 2**order * last / max(earlier, 1e-300)
-        return CUT_MARGIN / (1 - max(min(seen, SLOWEST_DECAY), self._ratio(side, order) % 1))
+        return CUT_MARGIN / (1 - max(min(seen, SLOWEST_DECAY), self.ratio(side, order) % 1))
+
+    @property
+    def doubts(self) -> Array:
+        """By cause, the mass that its changes move, as a share of all. Where that is large, no estimate holds."""
+        moved, doubts = np.abs(self.laws[..., 0]).sum((1, 2)), np.zeros(self.system.grid.panels - TIME_STEPS)
+        np.add.at(doubts, self.causes, np.nan_to_num(moved[1:] / abs(self.laws[0, ..., 0].sum()), nan=1.0))
+        return doubts
 
     def shares(self, changes: Array, order: int = 0) -> Array:
         """The sizes of changes [entry − 1, ...], summed by cause."""

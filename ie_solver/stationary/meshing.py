@@ -20,6 +20,9 @@ from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.regimes import Regimes, mirrored, on_line
 
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
+# In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.
+NARROW, NARROWEST = 0.03, 1e-13
+BOLDEST = 1e4  # The most that one grading aims to gain; panels that are narrower than needed only add rounding.
 WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
 
 
@@ -27,7 +30,7 @@ class Meshing:
     """`levels` bound the regions whose stays are asked for. `targets` are points at which the law is."""
 
     def __init__(self, process: Regimes, levels: Array, targets: Array) -> None:
-        self.process, self._targets = process, targets
+        self.process, self._targets = process, np.unique(targets)
         self._pivots = np.union1d(process.breaks, levels) if len(process.breaks) + len(levels) else np.zeros(1)
         self.anchors = float(self._pivots[0]), float(self._pivots[-1])
         # A law has its kinks downstream of a threshold, and a function upstream.
@@ -35,7 +38,7 @@ class Meshing:
         equation = on_line(mirrored(jumps) + jumps if len(levels) else mirrored(jumps), self._pivots)
         self._scales = replace(find_scales(equation), anchor=self.anchors[0])
         self.survey = Survey(on_line(process.sum, self._pivots), self._scales)
-        self._mesher = Mesher(Flows(equation), self._scales, self.survey, None)
+        self._mesher = Mesher(Flows(equation), self._scales, self.survey, targets)
         self._mesher.steps = None
         self.steps = self._find_steps(both_ways=bool(len(levels)))
 
@@ -61,7 +64,7 @@ class Meshing:
         for side, anchor in enumerate(self.anchors):
             outward, length = 2 * side - 1, self._decay_length(side)
             farthest = min((outward * (self._targets - anchor)).max(initial=0), unit * 2.0**FIRST_OCTAVES)
-            reach = max(8 * self._scales.long, 4 * unit, 1.01 * farthest, depth * length)
+            reach = max(8 * self._scales.long, 4 * unit, 1.01 * farthest, depth * length, self._felt_from(side))
             distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / unit)), 2)
             counts = np.ceil(distances[:-2] / (WIDEST * modes * length)) if length else np.ones(len(distances) - 2)
             counts[distances[:-2] > depth * length] = 1
@@ -75,26 +78,40 @@ class Meshing:
         balance = find_balance(Flows(Equation(mirrored(generator) if side else generator)))
         return balance.length if balance and balance.length < math.inf else 0.0
 
-    def extension(self, edges: Array, side: int) -> Array:
+    def _felt_from(self, side: int) -> float:
+        """The length from which jumps carry enough of their mean to turn the process back."""
+        regime, lengths = self.process.outer(side), self._scales.long * 2.0 ** np.arange(60)
+        missing = sum(rate * tail.excess(lengths) for rate, tail in regime.tails(1 - side))
+        return float(lengths[np.argmax(missing < abs(regime.mean_speed) / 2)])
+
+    def extension(self, law: MeshLaw, side: int, excess: float) -> Array:
+        """A few more octaves, or as many as a slow power tail needs at least."""
+        edges, ratio = law.system.grid.edges, law.ratio(side, 0)
         distance = edges[-side] - self.anchors[side]
         present = math.log2(abs(distance) / (self._scales.short or 1.0))
-        count = min(math.ceil(max(2, present / 3)), math.floor(LAST_OCTAVE - present))
+        slow = math.log(min(excess, BOLDEST**2)) / -math.log(ratio**2) if 0 < ratio < 1 else 0
+        count = min(math.ceil(max(2, present / 3, slow)), math.floor(LAST_OCTAVE - present))
         return self.anchors[side] + distance * 2.0 ** np.arange(1, count + 1)
 
     def split(self, law: MeshLaw, panel: int, excess: float) -> Array:
         """New edges for a panel whose error is `excess` times too large. A guard is made an ordinary panel."""
         grid = law.system.grid
         if panel in (0, grid.panels - 1):
-            return self.extension(grid.edges, int(panel > 0))[:1]
+            return self.extension(law, int(panel > 0), excess)[:1]
         low, high = grid.edges[panel : panel + 2]
         listed = [(steps.listed, steps.listed.within(low, high)) for steps in self.steps]
         points = np.concatenate([[], *(kinks.points[inside] for kinks, inside in listed)])
-        if 0 < len(points):
+        if len(points) > 0:
             heights = np.concatenate([kinks.strengths[inside] for kinks, inside in listed])
             if len(strong := _apart(points[heights > heights.max() / 30], high - low)) <= FEW:
                 return strong
+        targets, unit = self._targets[(self._targets > low) & (self._targets < high)], self._scales.short or 1.0
+        if 0 < len(targets) <= FEW and high - low < NARROW * unit:
+            return targets
         moments = law.laws[0][:, law.system.panel == panel].reshape(-1, grid.modes)
-        return self._mesher.split(low, high, law.shape(moments * polynomials.weights_of_modes(grid.modes)), excess)
+        shape = law.shape(moments * polynomials.weights_of_modes(grid.modes))
+        cuts = self._mesher.split(low, high, shape, min(excess, BOLDEST))
+        return cuts[np.minimum(cuts - low, high - cuts) > NARROWEST * unit]
 
     def hidden_steps(self, grid: Grid) -> Array:
         """For each panel, the largest step inside it as a share of those at the thresholds. Top modes may miss them."""

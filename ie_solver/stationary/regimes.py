@@ -1,4 +1,4 @@
-"""Generators that change with the place: regimes on parts of the line, and coefficients that change at breaks."""
+"""Generators that change with the place: regimes on parts of the line, which pass into one another."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,26 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.arrays import EPSILON, Array, Function, as_numbers
+from ie_solver.arrays import EPSILON, Array, Function
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.laws import Law
+from ie_solver.methods.panels.flows import Flows
 from ie_solver.operators import Operator, Term
 from ie_solver.tables.tails import Tail
-
-
-class Stepwise:
-    """A coefficient that takes `values` in turn between the `breaks`, and at a break the value on its right."""
-
-    def __init__(self, breaks: Any, values: Any) -> None:
-        self.breaks, self.values = as_numbers(breaks, "breaks").ravel(), as_numbers(values, "values").ravel()
-        if np.iscomplexobj(self.breaks) or (np.diff(self.breaks) <= 0).any():
-            raise EquationError("breaks: must be real, and in increasing order.")
-        if len(self.values) != len(self.breaks) + 1:
-            raise EquationError(f"values: {len(self.breaks)} break(s) need {len(self.breaks) + 1} values.")
-
-    def __call__(self, points: Array) -> Array:
-        return self.values[self.breaks.searchsorted(points, side="right")]
 
 
 class Mirrored(Law):
@@ -95,9 +82,20 @@ class Regime:
     def is_constant(self) -> bool:
         return not any(term.factors for term in self.terms)
 
-    def tails(self, side: int) -> list[Tail]:
-        """Those of the jumps to the left (0) or to the right (1)."""
-        return [tail for term in self.terms if term.law and (tail := (term.law.lower, term.law.upper)[side])]
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows(on_line(self.generator))
+
+    @cached_property
+    def mean_speed(self) -> float:
+        """In the long run, for constant coefficients."""
+        return float(self.flows.mixing[0] @ self.flows.net_drift(np.zeros(1))[:, 0])
+
+    def tails(self, side: int) -> list[tuple[float, Tail]]:
+        """Those of the jumps to the left (0) or the right (1), each with its constant rate in the long run."""
+        chain = self.flows.mixing[0]
+        tails = [(term, (term.law.lower, term.law.upper)[side]) for term in self.terms if term.law]
+        return [(float(chain @ term.matrix(len(chain)).sum(axis=1)), tail) for term, tail in tails if tail]
 
 
 class Regimes:
@@ -122,12 +120,17 @@ class Regimes:
             _check(term, self.count)
         if not any(term.law for term in self.sum.terms):
             raise EquationError("generator: needs a Jump, or the process comes to rest and has no density.")
+        for side, way in enumerate(("left", "right")):
+            regime = self.outer(side)
+            if regime.is_constant and not (1 - 2 * side) * regime.mean_speed > 0:
+                raise EquationError(
+                    f"generator: nothing turns the process back on the {way}, so it has no stationary law."
+                )
 
     @cached_property
     def breaks(self) -> Array:
         """The thresholds, and the breaks of stepwise coefficients."""
-        stepwise = [factor for term in self.sum.terms for factor in term.factors if isinstance(factor, Stepwise)]
-        return np.unique(np.concatenate([self.thresholds, *(factor.breaks for factor in stepwise)]))
+        return np.unique(on_line(self.sum, self.thresholds).breaks)
 
     def outer(self, side: int) -> Regime:
         """The regime that holds far to the left (0) or the right (1)."""
@@ -135,7 +138,7 @@ class Regimes:
 
     def tail_exponent(self, side: int) -> float:
         """The power at which the density falls on one side: that of the heaviest jumps towards it, if it is known."""
-        exponents = [tail.exponent for regime in self.regimes for tail in regime.tails(side)]
+        exponents = [tail.exponent for regime in self.regimes for _, tail in regime.tails(side)]
         return min(exponents, default=math.inf) if self.outer(side).is_constant else math.inf
 
 

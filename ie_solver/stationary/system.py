@@ -16,11 +16,12 @@ from scipy import sparse
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.galerkin import Projection
-from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.scheme import TABLE_PRECISION
 from ie_solver.operators import Term
-from ie_solver.stationary.regimes import Regime, Regimes, on_line
+from ie_solver.stationary.regimes import Regime, Regimes
+from ie_solver.tables.integrals import Integrals
+from ie_solver.tables.tails import Tail
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class System:
             if term.law:
                 for upward, tail in enumerate((term.law.lower, term.law.upper)):
                     if tail:
-                        matrix = scheme.jump(term, scheme.kernels.of_tail(tail, grid), grid, bool(upward))
+                        matrix = scheme.jump(term, self.integrals(tail), grid, bool(upward))
                         add(term.matrix(count), matrix[own], index, TABLE_PRECISION + tail.uncertainty)
             elif not term.order:
                 matrix = np.zeros((rows.stop - rows.start, len(self.panel) * grid.modes))
@@ -103,9 +104,12 @@ class System:
                 add(term.matrix(count), matrix, -1)
         drifts = [term for term in regime.terms if term.order]
         for component in range(count) if drifts else ():
-            matrix = sum(term.matrix(count)[component, component] * self._within(term) for term in drifts)
+            matrix = np.sum([term.matrix(count)[component, component] * self._within(term) for term in drifts], 0)
             add(np.diag(np.eye(count)[component]), (matrix + self._upwind(regime, component))[own], index)
         return parts
+
+    def integrals(self, tail: Tail) -> Integrals:
+        return self._scheme.kernels.of_tail(tail, self.grid)
 
     def _within(self, term: Term) -> Array:
         matrix = np.zeros((self.grid.length - 2, self.grid.length))
@@ -114,7 +118,7 @@ class System:
 
     def _upwind(self, regime: Regime, component: int) -> Array:
         """The drift times the jump at an edge, as a point load on the panel that drifts into that edge."""
-        grid, flows = self.grid, Flows(on_line(regime.generator))
+        grid, flows = self.grid, regime.flows
         matrix = np.zeros((grid.length - 2, grid.length))
         for side in (0, 1):
             inside = np.nextafter(grid.edges[side : grid.panels + side], -np.inf if side else np.inf)
@@ -156,12 +160,12 @@ class System:
         factors = ((part.weight.T, flat[:, part.rows], part.matrix) for part in self.parts)
         return [np.linalg.multi_dot(list(map(np.abs, three)) if sizes else three) for three in factors]
 
-    def divergence(self, fluxes: list[Array]) -> Array:
+    def divergence(self, fluxes: list[Array], sizes: bool = False) -> Array:
         """The change of the law, with the total first. Fluxes are summed first, so that rounding conserves mass."""
         change = np.zeros((self.shape[1] * self.shape[2], self.shape[0]))
         for index in {part.source for part in self.parts}:
             net = sum(flux for flux, part in zip(fluxes, self.parts, strict=True) if part.source == index)
-            change += self._sources[index].T @ np.transpose(net)
+            change += (abs(self._sources[index]) if sizes else self._sources[index]).T @ np.transpose(net)
         return change.T.reshape(self.shape)
 
     def forward(self, law: Array) -> Array:

@@ -4,7 +4,9 @@ from problems.approximations import (
     additional_funds,
     bank_deposit,
     classical,
+    funds,
     markov_claims,
+    policy_arrivals,
     risky_investment,
     stochastic_premiums,
 )
@@ -17,7 +19,9 @@ __all__ = [
     "classical",
     "find_formula",
     "formulas",
+    "funds",
     "markov_claims",
+    "policy_arrivals",
     "risky_investment",
     "stochastic_premiums",
 ]

@@ -13,9 +13,13 @@ import typer
 from problems.cli.arguments import BAD_INPUT, INTERRUPTED, WITH_OPTIONS
 from problems.cli.compare import compare
 from problems.cli.converge import converge
+from problems.cli.explore import explore
 from problems.cli.models import models
+from problems.cli.report import report
+from problems.cli.reproduce import reproduce
 from problems.cli.simulate import simulate
 from problems.cli.solve import solve
+from problems.cli.sweep import sweep
 
 app = typer.Typer(
     help="Ruin probabilities for any law of the claims, with an error estimate.",
@@ -28,7 +32,11 @@ app.command(context_settings=WITH_OPTIONS)(solve)
 app.command(context_settings=WITH_OPTIONS)(compare)
 app.command(context_settings=WITH_OPTIONS)(converge)
 app.command(context_settings=WITH_OPTIONS)(simulate)
+app.command(context_settings=WITH_OPTIONS)(sweep)
+app.command()(report)
+app.command()(explore)
 app.command()(models)
+app.command()(reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -18,6 +18,7 @@ from problems.models.parts import Arrivals
 from problems.quantities.funds import FUND_QUANTITIES, PERIODS, PeriodOptions
 from problems.quantities.process import Start
 from problems.quantities.quantity import Options, Quantity
+from problems.simulation import Settings, Simulated
 
 FundLoading = Annotated[Number, Field(gt=0, lt=1)]
 
@@ -117,10 +118,9 @@ class FundModel(Model):
         threads: int | None = None,
         by_state: bool = True,
         **options: Any,
-    ) -> Any:
+    ) -> Simulated:
         """The quantity by Monte Carlo. Its error is one standard error."""
         from problems.display.progress import progress
-        from problems.simulation import Settings
         from problems.simulation.funds import simulate_fund
 
         settings = Settings.checked(paths, seed, threads, by_state)

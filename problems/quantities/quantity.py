@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver import Equation
+from ie_solver import ConvergenceStudy, Equation
 from ie_solver.arrays import Array, as_numbers
 from ie_solver.goal import Instant
 from ie_solver.methods import METHODS
@@ -99,6 +99,7 @@ class Quantity:
     """`compute(model, request, options)` gives the answer. `points` is None for a quantity without `at`.
 
     `pose(model, options)` gives the equation, for a quantity that is the solution of one.
+    `study(model, request)` gives the convergence study of one that is not.
     `floor(model, options)` is the absolute error that counts as converged for a formula, unless `atol` is given.
     """
 
@@ -109,3 +110,4 @@ class Quantity:
     options: type[Options] = Options
     pose: Callable[[Any, Any], Posed] | None = None
     floor: Callable[[Any, Any], float] = lambda model, options: PROBABILITY_FLOOR
+    study: Callable[[Any, Request], ConvergenceStudy] | None = None

@@ -32,6 +32,17 @@ class Shown:
 
         return plot(self, path)
 
+    def to_frame(self: Any) -> Any:
+        """The rows of the CSV, as a pandas DataFrame."""
+        from problems.display.notebook import comparison_frame
+
+        return comparison_frame(self)
+
+    def _repr_html_(self: Any) -> str:
+        from problems.display.notebook import comparison_html
+
+        return comparison_html(self)
+
     def __repr__(self) -> str:
         from problems.display.comparison import table
 

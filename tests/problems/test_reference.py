@@ -23,7 +23,7 @@ CLASSICAL = [name for name, case in CASES.items() if name.startswith("classical/
 )
 def test_reference_case(name, tol, monkeypatch):
     case = CASES[name]
-    if file := case["model"]["claim_size"].get("file"):
+    if file := case["model"].get("claim_size", {}).get("file"):
         if not (ROOT.parent / "shared" / file).exists():
             pytest.skip("the Danish fire claims are not distributed with the project")
         monkeypatch.chdir(ROOT.parent / "shared")
@@ -32,10 +32,11 @@ def test_reference_case(name, tol, monkeypatch):
     result = (model.approximate if is_formula else model.solve)(
         case["quantity"], case["at"] or None, tol=tol, **case["options"]
     )
-    floor = 1e-10 if "horizon" in case["options"] else 1e-15
+    floor = 1e-10 if "horizon" in case["options"] or case["quantity"].endswith("period-density") else 1e-15
     assert result.converged
     assert result.value == pytest.approx(case["value"], rel=tol + case["accuracy"], abs=floor)
     if "by_state" in case and result.by_state is not None:
         assert result.by_state == pytest.approx(np.array(case["by_state"]), rel=10 * tol + case["accuracy"], abs=floor)
     if not is_formula:
-        assert np.all(np.abs(result.value - case["value"]) <= result.error + (case["accuracy"] + 1e-15) * result.value)
+        slack = (case["accuracy"] + 1e-15) * np.abs(result.value)
+        assert np.all(np.abs(result.value - case["value"]) <= result.error + slack)

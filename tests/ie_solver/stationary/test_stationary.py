@@ -1,0 +1,90 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import ie_solver as ie
+
+EXPONENTIAL = stats.make_distribution(stats.expon)()
+UP, DOWN = ie.Jump(EXPONENTIAL), ie.Jump(-EXPONENTIAL)
+
+
+def covered(found, exact, tol=1e-8):
+    miss = np.abs(found.value - exact)
+    return (
+        found.converged
+        and np.all(miss <= found.error + 1e-15 * np.abs(exact))
+        and np.all(miss <= tol * np.abs(exact) + 1e-15)
+    )
+
+
+def test_a_coefficient_that_varies_gives_the_law_of_shot_noise():
+    # Jumps of both signs that decay at the rate 1: the difference of two gamma laws of shape 2.
+    law, at = ie.Stationary(2 * UP + 2 * DOWN - ie.Derivative() * (lambda x: x)), np.array([-7.0, -0.3, 0.5, 12.0])
+    assert covered(law.density(at), (1 + np.abs(at)) * np.exp(-np.abs(at)) / 4)
+    tails = (2 + np.abs(at)) * np.exp(-np.abs(at)) / 4
+    assert covered(law.cdf(at), np.where(at < 0, tails, 1 - tails))
+
+
+def test_a_stepwise_coefficient_is_two_regimes_without_a_band():
+    stepwise = ie.Stationary(UP - ie.Derivative() * ie.Stepwise([2], [0.5, 1.5]))
+    regimes = ie.Stationary(
+        [ie.Regime(UP - 0.5 * ie.Derivative(), high=2), ie.Regime(UP - 1.5 * ie.Derivative(), low=2)]
+    )
+    at = np.array([-3.0, 1.9, 2.0, 9.0])
+    exact = np.where(at < 2, np.exp(at - 2) / 2, np.exp((2 - at) / 3) / 6)
+    assert covered(stepwise.density(at), exact)
+    assert covered(regimes.density(at), exact)
+    assert covered(regimes.probability(1), 0.5)
+    assert covered(stepwise.mean(), 2 + 3 / 2 - 1 / 2)
+
+
+def test_a_stay_above_a_level_is_the_busy_period_of_a_queue():
+    law = ie.Stationary([ie.Regime(UP - 0.5 * ie.Derivative(), high=0), ie.Regime(UP - 2 * ie.Derivative(), low=0)])
+    stay, times = law.stay(1, whole=True), np.array([0.2, 3.0])
+    assert covered(stay.mean(), 1.0)
+    assert covered(stay.transform(0.5), (3.5 - math.sqrt(3.5**2 - 8)) / 2)
+    assert covered(
+        stay.density(times), math.sqrt(2) * np.exp(-3 * times) * special.i1(2 * math.sqrt(2) * times) / times
+    )
+    assert covered(law.stay(1).mean(), 2.0)
+
+
+def test_components_with_opposite_drifts_keep_their_chain():
+    switching = ie.kron([[-1, 1], [3, -3]], ie.Identity())
+    low, high = (switching + UP + ie.kron(np.diag(drifts), ie.Derivative()) for drifts in ([0.5, -2], [-3, -1]))
+    law = ie.Stationary([ie.Regime(low, high=3), ie.Regime(high, low=0)])
+    assert covered(law.cdf([1e4]), np.array([[1], [0.75], [0.25]]))
+
+
+def test_a_process_that_escapes_is_not_converged():
+    with pytest.warns(ie.ConvergenceWarning):
+        found = ie.Stationary(UP - ie.Derivative() * ie.Stepwise([0], [0.4, 0.9]), tol=1e-3).cdf([0.0])
+    assert not found.converged and found.error[0] > 0.5
+
+
+def test_the_study_sees_the_stated_order():
+    law = ie.Stationary([ie.Regime(UP + 0.5 * DOWN, high=2), ie.Regime(UP + 2 * DOWN, low=0)], tol=1e-9)
+    study = law.convergence([-10, 10])
+    assert study.observed_order == pytest.approx(study.stated_order, abs=0.7)
+    assert all(level.true_error <= level.estimated_error for level in study.levels)
+
+
+@pytest.mark.parametrize(
+    ("generator", "cause"),
+    [
+        (UP - ie.Identity(), "must sum to 0"),
+        (UP + ie.Derivative(2), "no other terms"),
+        (UP + ie.Volterra(1.0), "no other terms"),
+        (ie.Derivative(), "needs a Jump"),
+        (UP + ie.kron([[0, 1], [1, 0]], ie.Derivative()), "must be diagonal"),
+        ([ie.Regime(UP, high=0), ie.Regime(DOWN, low=1)], "cover the line"),
+        (UP - 0.5 * ie.Derivative(), "turns the process back on the right"),
+        ([], "cover the line"),
+        ("UP", "expected a sum of terms"),
+    ],
+)
+def test_what_is_no_generator_is_refused(generator, cause):
+    with pytest.raises(ie.EquationError, match=cause):
+        ie.Stationary(generator)
