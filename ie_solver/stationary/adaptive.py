@@ -21,6 +21,7 @@ from ie_solver.tables.integrals import MAX_DEGREE
 MAX_ROUNDS = 40
 SHARE_OF_UNKNOWNS, MAX_UNKNOWNS = 1500, 9000  # The budget is one share, and one more for each component.
 DOUBTFUL = 0.5  # Of the mass: where the changes move more, the error is unknown.
+DOUBTFUL_ROUNDS = 6  # A law that has not shown its shape by then is likely not to exist.
 FIRST_STEPS = 4
 
 
@@ -70,19 +71,19 @@ class Run:
     def rounds(self, question: Callable[[MeshLaw], Found]) -> Iterator[Estimate]:
         """The answer on each mesh in turn, until the tolerance is met or nothing more can be done."""
         least, stalled = math.inf, 0
-        for _ in range(MAX_ROUNDS):
+        for attempt in range(MAX_ROUNDS):
             law = self.law_on(self.edges)
             with np.errstate(all="ignore"):
                 found, doubts = question(law), law.doubts
                 excess, blame = self._blame(found)
             errors, unknowns = np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), math.prod(law.system.shape)
-            if doubts.sum() > DOUBTFUL:
-                errors, excess, blame = errors + np.inf, math.inf, np.append(doubts[:ROUNDING] / DOUBTFUL, 0.0) * 10
+            if is_doubtful := doubts.sum() > DOUBTFUL:
+                errors, excess, blame = errors + np.inf, math.inf, np.append(10 * doubts[:ROUNDING] / DOUBTFUL, 0.0)
             stalled, least = 0 if excess < least / 2 or unknowns < self.costly else stalled + 1, min(least, excess)
-            yield Estimate(
-                found.values, errors, excess <= 1, "" if excess <= 1 else self._obstacle(law, blame), unknowns
-            )
-            refined = None if excess <= 1 or stalled >= self.patience else self._refine(law, blame)
+            obstacle = "" if excess <= 1 else self._obstacle(law, blame)
+            yield Estimate(found.values, errors, not obstacle, obstacle, unknowns)
+            is_hopeless = attempt >= DOUBTFUL_ROUNDS if is_doubtful else stalled >= self.patience
+            refined = self._refine(law, blame) if obstacle and not is_hopeless else None
             if refined is None:
                 return
             self.edges = refined

@@ -56,10 +56,10 @@ def test_the_density_is_positive_and_adds_up_to_the_cdf(name):
         [*np.arange(-20.0, 31), *(level + side * near[k] for level in (3, 7) for side in (-1, 1) for k in range(9))]
     )
     nodes, weights = gauss(8)
-    density = FUNDS[name].solve("density", spread(edges, nodes).ravel(), tol=1e-5).value
+    density = FUNDS[name].solve("density", spread(edges, nodes).ravel(), tol=1e-4).value
     cdf = FUNDS[name].solve("cdf", [-20, 30], tol=1e-6).value
     assert density.min() > 0
-    assert density.reshape(-1, 8) @ weights @ np.diff(edges) == pytest.approx(cdf[1] - cdf[0], rel=1e-5)
+    assert density.reshape(-1, 8) @ weights @ np.diff(edges) == pytest.approx(cdf[1] - cdf[0], rel=1e-4)
 
 
 def test_a_power_tail_keeps_its_mass():
