@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,6 +64,7 @@ class Case:
 
     model: Model
     settings: Settings
+    curves: dict[float | None, Result] = field(default_factory=dict)
 
     @property
     def quantity(self) -> str:
@@ -90,9 +91,12 @@ class Case:
         filling = np.linspace(points[:-1], points[1:], math.ceil(CURVE_POINTS / len(points)), endpoint=False)
         return np.union1d(points, filling)
 
-    def curve(self, at: Array | None = None, **options: Any) -> Result:
-        points = self.curve_points if at is None else at
-        return self.model.solve(self.quantity, points, tol=CURVE_TOL, **self.options | options)
+    def curve(self, horizon: float | None = None) -> Result:
+        """The main quantity, or the same by another horizon, at many points."""
+        if horizon not in self.curves:
+            options = self.options if horizon is None else {"horizon": horizon, "atol": HORIZON_FLOOR}
+            self.curves[horizon] = self.model.solve(self.quantity, self.curve_points, tol=CURVE_TOL, **options)
+        return self.curves[horizon]
 
     @property
     def duration(self) -> float:
@@ -102,8 +106,7 @@ class Case:
     @cached_property
     def horizons(self) -> list[float]:
         """By default, the powers of ten that hold about 10, 100 and 1000 claims."""
-        powers = (round(math.log10(claims * self.duration)) for claims in HORIZON_CLAIMS)
-        return sorted(set(self.settings.horizon or (float(f"1e{power}") for power in powers)))
+        return sorted(set(self.settings.horizon or (nearest_power(count * self.duration) for count in HORIZON_CLAIMS)))
 
     @property
     def middle_horizon(self) -> float:
@@ -146,6 +149,10 @@ class Case:
 
 def claims_files(model: Model) -> list[Path]:
     return list(dict.fromkeys(law.file for law in observed_laws(model) if isinstance(law, Empirical)))
+
+
+def nearest_power(number: float) -> float:
+    return float(f"1e{round(math.log10(number))}")
 
 
 def words(key: str) -> str:

@@ -155,13 +155,13 @@ def by_horizon(case: Case, quantity: str, caption: str, relation: str) -> Blocks
         yield from remarks(result, name.capitalize())
 
 
-def curves(results: dict[str, Result], label: str, is_log: bool = True) -> Any:
+def curves(case: Case, results: dict[str, Result], label: str, is_log: bool = True) -> Any:
     figure, (axes,) = blank_figure()
     for name, result in results.items():
         draw_result(axes, result, name, marker=None)
     known = np.concatenate([result.value[result.error < result.value] for result in results.values()])
     if is_log:
-        choose_scales(axes, result.at, np.empty(0))
+        choose_scales(axes, case.points, np.empty(0))
     if is_log and len(known) and known.max() > 1.5 * known.min():
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(known.min() / 2, 1.5 * known.max())
@@ -177,7 +177,7 @@ def main_result(case: Case) -> Blocks:
     yield result_table(case.model.quantity(case.quantity).summary, case.main, label)
     yield from remarks(case.main)
     if len(case.points):
-        yield picture(label, curves({label: case.curve()}, label, is_log=False))
+        yield picture(label, curves(case, {label: case.curve()}, label, is_log=False))
 
 
 def reproduction(case: Case) -> Blocks:

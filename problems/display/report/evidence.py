@@ -21,7 +21,7 @@ from problems.display.report.blocks import (
     typeset,
     values,
 )
-from problems.display.report.case import HORIZON_FLOOR, Case, words
+from problems.display.report.case import Case, words
 from problems.display.simulation import _with_error
 from problems.display.tables import rounded_up
 from problems.errors import InputError
@@ -67,9 +67,9 @@ def approximations(case: Case) -> Blocks:
         yield from (Note(f"{name}: {note}") for note in result.notes)
 
 
-def likely_points(case: Case, **options: Any) -> Array:
+def likely_points(case: Case, horizon: float | None = None) -> Array:
     """Round capitals from which the main probability is large enough to simulate."""
-    rough = case.curve(atol=HORIZON_FLOOR, **options)
+    rough = case.curve(horizon)
     seen = rough.at[rough.value >= min(SEEN, rough.value.max() / 2)]
     listed = np.intersect1d(seen, case.points)
     return listed if len(listed) > 2 else np.unique([float(f"{point:.2g}") for point in seen])

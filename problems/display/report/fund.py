@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ie_solver.arrays import Array
 from problems.display.report import common, evidence
 from problems.display.report.blocks import (
     Blocks,
@@ -18,10 +19,10 @@ from problems.display.report.blocks import (
 )
 from problems.display.report.case import Case
 from problems.display.report.equation import FLOWS, Writer, flows, formula
-from problems.errors import InputError
 from problems.models.fund_model import FundModel
 from problems.quantities.process import Dynamics
 
+LONGEST_TABLE = 16  # Rows that share a page with their figure.
 SEEN = 0.05  # A short run seldom visits a farther tail.
 PERIODS = {"insolvency": "insolvency", "high-payout": "high payouts"}
 STARTS = {"entry": "mean length of a period", "stationary": "mean time left, if one is under way"}
@@ -31,13 +32,9 @@ class FundCase(Case):
     model: FundModel
 
     @cached_property
-    def quantity(self) -> str:
-        """The density, if the capital has one."""
-        try:
-            self.model.solve("density", [0.0], tol=0.1)
-        except InputError:
-            return "cdf"
-        return "density"
+    def points(self) -> Array:
+        points = super().points
+        return points[:: 2 if self.settings.at is None and len(points) > LONGEST_TABLE else 1]
 
     @property
     def side_tol(self) -> float:
@@ -59,16 +56,15 @@ def the_model(case: FundCase) -> Blocks:
 
 
 def long_run(case: FundCase) -> Blocks:
-    label = "density" if case.quantity == "density" else "chance of at most this capital"
     states = "" if case.main.by_state is None else " The states' columns add up to the whole."
     yield Text(f"Where the capital is found once its start is forgotten.{states}")
-    yield common.result_table("The law of the capital", case.main, label)
+    yield common.result_table("The law of the capital", case.main, "density")
     yield from remarks(case.main)
     # The density may jump at a threshold.
     thresholds, points = np.array(case.model.thresholds), case.curve_points
     inside = thresholds[(thresholds > points[0]) & (thresholds < points[-1])]
-    curve = case.curve(np.unique([*points, *inside, *(inside - 1e-6 * np.ptp(points))]))
-    figure = common.curves({label: curve}, label, is_log=False)
+    curve = case.solve("density", np.unique([*points, *inside, *(inside - 1e-6 * np.ptp(points))]))
+    figure = common.curves(case, {"density": curve}, "density", is_log=False)
     axes = figure.axes[0]
     for index, threshold in enumerate(inside):
         axes.axvline(threshold, color="C5", linestyle="--", linewidth=1, label=None if index else "threshold")

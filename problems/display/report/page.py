@@ -87,10 +87,12 @@ def write_report(model: Model, path: str | os.PathLike[str], **settings: Any) ->
     main = vars(case).get("main")  # It is missing if its section failed.
     converged = bool(main and main.converged)
     write_whole(path, _render(case, case.settings.title or title, sections, main).encode(errors="replace"))
+    cautions = [f"{section.title}: {text}" for section in sections for text in section.cautions]
     if not converged:
-        message = f"The main result did not reach the tolerance {case.settings.tol:g}; {path.name} says why."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Report(path, converged, tuple(f"{each.title}: {text}" for each in sections for text in each.cautions))
+        outcome = f"did not reach the tolerance {case.settings.tol:g}" if main else "could not be computed"
+        cautions.append(f"The main result {outcome}; {path.name} says why.")
+        warnings.warn(cautions[-1], ConvergenceWarning, stacklevel=2)
+    return Report(path, converged, tuple(cautions))
 
 
 def check_path(path: Any, inputs: Iterable[Path]) -> Path:

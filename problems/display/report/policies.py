@@ -24,7 +24,7 @@ from problems.display.report.equation import formula
 from problems.errors import InputError
 from problems.models.policy_arrivals import PolicyArrivals
 
-RUIN_TOL = 1e-2  # Each further digit of ruin on the way costs many seconds.
+RUIN_TOL, RUIN_FLOOR = 1e-2, 1e-5  # Each further digit of ruin on the way costs many seconds.
 SECTIONS_OF_A_BRACKET, ROUNDS = 8, 5  # They narrow a capital to 3e-5 of its first bracket.
 
 
@@ -68,7 +68,7 @@ def shortfall(case: PolicyCase) -> Blocks:
     yield common.result_table(f"The probability of a shortfall {when}", main, "probability")
     yield from remarks(main)
     yield common.headline(main, f"chance of a shortfall {when}")
-    yield picture(f"The probability of a shortfall {when}", common.curves({"": case.curve()}, "probability"))
+    yield picture(f"The probability of a shortfall {when}", common.curves(case, {"": case.curve()}, "probability"))
 
 
 def horizons(case: PolicyCase) -> Blocks:
@@ -86,8 +86,8 @@ def ruin(case: PolicyCase) -> Blocks:
     if case.model.marks:
         raise InputError("Times with laws of their own give a law at each time, but no paths that could be ruined.")
     yield Text("The chance that the capital is below 0 at some time before the horizon, beside that at its end.")
-    result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=HORIZON_FLOOR, **case.options)
-    columns = {"capital": list(map(given, case.points)), "ruin": values(result, 10 * HORIZON_FLOOR)}
+    result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=RUIN_FLOOR, **case.options)
+    columns = {"capital": list(map(given, case.points)), "ruin": values(result, RUIN_FLOOR)}
     columns["shortfall at the end"] = values(case.main, 10 * HORIZON_FLOOR)
     yield columns_table(f"Ruin within {given(case.middle_horizon)}", columns)
     yield from remarks(result)

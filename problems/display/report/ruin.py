@@ -22,11 +22,13 @@ from problems.display.report.blocks import (
     shown,
     values,
 )
-from problems.display.report.case import HORIZON_FLOOR, Case
+from problems.display.report.case import HORIZON_FLOOR, Case, nearest_power
 from problems.display.report.equation import FLOWS, Writer, flows, formula
 from problems.errors import InputError
 from problems.models import RuinModel
 
+LARGE_BOOK = 100, 1e6  # Claims in a unit of time.
+SIMULATED_CLAIMS = 10_000  # In one path. More would take minutes.
 STEEP = 0.1  # A probability that falls to this share in the first of ten even steps needs growing steps.
 
 
@@ -53,7 +55,9 @@ class RuinCase(Case):
 
     @property
     def duration(self) -> float:
-        return self.model.dynamics.duration
+        """A large book counts its claims by the year, and its horizons lie around that year."""
+        wait = self.model.dynamics.duration
+        return 1 / LARGE_BOOK[0] if LARGE_BOOK[0] < 1 / wait <= LARGE_BOOK[1] else wait
 
 
 def the_model(case: RuinCase) -> Blocks:
@@ -78,16 +82,21 @@ def ruin_ever(case: RuinCase) -> Blocks:
     yield Text(f"The chance that the capital ever falls below 0, if the business goes on unchanged.{start}")
     yield common.result_table("The probability of ruin at any time", main, "probability")
     yield from remarks(main)
-    yield common.headline(main, "chance of ruin at any time")
+    if case.model.regime.is_certain:
+        yield Finding("Certain", "ruin in the long run, from any capital")
+    else:
+        yield common.headline(main, "chance of ruin at any time")
     if np.ptp(main.value) or len(main.at) == 1:
-        yield picture("The probability of ruin at any time", common.curves({"": case.curve()}, "probability of ruin"))
+        yield picture(
+            "The probability of ruin at any time", common.curves(case, {"": case.curve()}, "probability of ruin")
+        )
 
 
 def finite_horizons(case: RuinCase) -> Blocks:
     yield Text("The chance of ruin within a limited time. Time is in the unit of the model's intensities.")
     yield from common.by_horizon(case, "ruin", "The probability of ruin", "within")
-    drawn = {f"within {given(time)}": case.curve(horizon=time, atol=HORIZON_FLOOR) for time in case.horizons}
-    figure = common.curves(drawn | {"at any time": case.curve()}, "probability of ruin")
+    drawn = {f"within {given(time)}": case.curve(time) for time in case.horizons}
+    figure = common.curves(case, drawn | {"at any time": case.curve()}, "probability of ruin")
     if figure.axes[0].get_yscale() == "log":
         figure.axes[0].set_ylim(bottom=max(figure.axes[0].get_ylim()[0], 10 * HORIZON_FLOOR))
     yield picture("The probability of ruin within each horizon", figure)
@@ -119,11 +128,18 @@ def simulation(case: RuinCase) -> Blocks:
     yield Text(
         "Paths of the capital are drawn at random and their ruins counted. This shares no numerics with the solver."
     )
-    horizon = case.middle_horizon
-    for caption, options in (("Ruin at any time", {}), (f"Ruin within {given(horizon)}", {"horizon": horizon})):
-        if options or not case.model.regime.is_certain:
-            at = evidence.likely_points(case, **options)
-            yield from evidence.simulation(case, "ruin", at, caption, **options)
+    longest = nearest_power(SIMULATED_CLAIMS * case.model.dynamics.duration)
+    if not case.model.regime.is_certain:
+        at = evidence.likely_points(case)
+        # A discount stands in for a horizon, and costs less.
+        ever, soon = (case.solve("ruin-time-transform", at[-1:], discount=rate).value[0] for rate in (0, 1 / longest))
+        if soon >= ever / 4:
+            yield from evidence.simulation(case, "ruin", at, "Ruin at any time")
+        else:
+            yield Note(f"Ruin at any time is not simulated: most of it comes after a time of {given(longest)}.")
+    horizon = min(case.middle_horizon, longest)
+    at = evidence.likely_points(case, horizon)
+    yield from evidence.simulation(case, "ruin", at, f"Ruin within {given(horizon)}", horizon=horizon)
 
 
 SECTIONS = {

@@ -105,3 +105,10 @@ def test_a_simulation_that_disagrees_is_a_caution(monkeypatch):
     monkeypatch.setattr(ruin.RuinCase, "solve", lambda _, *question, **options: other.solve(*question, **options))
     (caution,) = only(Caution, evidence.simulation(classical, "ruin", classical.points[:1], "", horizon=5))
     assert re.search("more than 4 standard errors", caution.text)
+
+
+def test_a_large_book_with_a_tiny_loading_is_simulated_for_a_bounded_time():
+    keys = {"claim_intensity": 30_000, "claim_size": EXPONENTIAL, "loading": 0.002}
+    book = case({"model": "cramer-lundberg"} | keys, paths=200)
+    assert book.horizons == [0.1, 1, 10]
+    assert [table.caption for table in only(Table, ruin.simulation(book))] == ["Ruin within 1: 200 paths, seed 1"]
