@@ -31,8 +31,8 @@ class Balance:
     length: float
 
 
-def find_balance(structure: Structure) -> Balance | None:
-    """The balance of a generator with constant coefficients whose net drift leads to the right, if it is one."""
+def find_balance(structure: Structure, trend: int = 1) -> Balance | None:
+    """The balance of a generator with constant coefficients whose net drift has the sign `trend`, if it is one."""
     equation, count = structure.equation, structure.equation.components
     plain = all(
         term.kind in ("derivative", "jump") and not term.factors and np.isrealobj(term.weight)
@@ -51,7 +51,7 @@ def find_balance(structure: Structure) -> Balance | None:
         return None
     weights, shape = left[:, -1], right[-1]
     net, overlap = weights @ drift @ shape, (weights * structure.orientation) @ shape
-    if abs(overlap) < 1e-6 or net * overlap <= 0:
+    if abs(overlap) < 1e-6 or trend * net * overlap <= 0:
         return None
     # The eigenvalue of switching − r·drift + r²·spread near 0, to second order in r.
     centred = drift - net / overlap * np.diag(structure.orientation)

@@ -8,7 +8,7 @@ from ie_solver.arrays import Array
 from ie_solver.linalg.elimination import Breakdown
 
 MAX_ITERATIONS = 250
-BATCH = 1_000_000  # Numbers in the vectors that are iterated together.
+BATCH = 3_000_000  # Numbers in the vectors that are iterated together.
 
 
 def gmres(apply: Callable[[Array], Array], loads: Array, accuracies: Array) -> Array:
@@ -17,6 +17,7 @@ def gmres(apply: Callable[[Array], Array], loads: Array, accuracies: Array) -> A
     if not np.isfinite(sizes).all():
         raise Breakdown
     active = np.flatnonzero(sizes > 1e-290)
+    active = active[np.argsort(accuracies[active])]  # A batch is cheapest while all of it is unfinished.
     for batch in np.array_split(active, len(active) * loads.shape[1] // BATCH + 1):
         spaces = [_Space(loads[index] / sizes[index], accuracies[index]) for index in batch]
         while unfinished := [space for space in spaces if space.is_unfinished]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from ie_solver.arrays import Array
 
+SPARSE = 0.05  # With fewer nonzero weights than this share, skipping the zeros is faster.
+
 
 @dataclass(frozen=True, eq=False)
 class Product:
@@ -17,8 +19,9 @@ class Product:
     matrix: Array
 
     def __matmul__(self, vectors: Array) -> Array:
-        mixed = vectors * self.weight.diagonal()[:, None] if self._is_diagonal else times(self.weight, vectors)
-        return self.within(mixed)
+        if self._sparse is None:
+            return self.within(times(self.weight, vectors))
+        return self.within(np.array([self._sparse @ vector for vector in vectors]))
 
     def within(self, vectors: Array) -> Array:
         """The matrix alone, on each of [..., length]."""
@@ -29,9 +32,10 @@ class Product:
         return (vectors.reshape(-1, len(self.matrix)) @ self.matrix.T).reshape(vectors.shape)
 
     @cached_property
-    def _is_diagonal(self) -> bool:
-        rows, columns = self.weight.shape
-        return rows == columns and np.count_nonzero(self.weight) == np.count_nonzero(self.weight.diagonal())
+    def _sparse(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array(self.weight) if np.count_nonzero(self.weight) < SPARSE * self.weight.size else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class KroneckerSum:
         return len(self.own)
 
     def __matmul__(self, vectors: Array) -> Array:
+        """For vectors [vector, component, length]."""
         total = np.empty(vectors.shape, np.result_type(self.dtype, vectors))
         np.matmul((vectors @ self.probes.T).swapaxes(0, 1), self.own.mT, out=total.swapaxes(0, 1))
         for product in self.products:

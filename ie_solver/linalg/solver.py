@@ -10,8 +10,9 @@ from ie_solver.linalg.gmres import gmres
 from ie_solver.linalg.kronecker import KroneckerSum
 from ie_solver.linalg.multilevel import approximate_inverse
 
+BORDER_ACCURACY = 1e-6  # The border's row cancels as many digits as a loading has zeros.
 TRUSTED = 1e-8  # Rounding stays below this on a rough vector, unless a pivot block is nearly singular.
-LOOSEST = 0.01  # Even a negligible solution gets its size right.
+LOOSEST = 0.03  # Even a negligible solution gets its size right.
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Solver:
         if border:
             load = -border.column
             load[border.place] = 1
-            self._shared = self._inverse(load[None])[0]
+            self._shared = self.solve(load[None], np.ones(load.shape), BORDER_ACCURACY)[0]
             self._shared /= (border.row * self._shared).sum()
             self._border = border
 

@@ -43,7 +43,7 @@ class Coupling:
             return False
         sign, edges = self.structure.orientation[0], grid.edges
         drift, net = sign * self.structure.coefficient(1, edges).real, sign * self.structure.net_drift(edges)
-        return bool(((net > 0) & (net <= drift)).all())
+        return bool((net <= drift).all() and (sign * self.structure.felt_drift(edges, np.zeros(1)) > 0).all())
 
     def _closed_by_values(self) -> Closing | None:
         """The closing with the diffusing components' conditions as ends, if that is all they are."""
@@ -138,7 +138,7 @@ class Coupling:
         grid, structure = system.grid, self.structure
         edges, widths = grid.edges[1:-1], grid.widths[:-1]
         chain, gap = structure.mixing
-        net = structure.orientation[:, None] * structure.net_drift(edges)
+        net = structure.orientation[:, None] * structure.felt_drift(edges, widths)
         gross = np.abs(net) + 2 * structure.falling_flow(edges)
         if not np.isfinite(gross).all():
             return

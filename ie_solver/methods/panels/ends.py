@@ -42,12 +42,19 @@ class Approach:
         return self.decay < SLOWEST_DECAY
 
 
+def _always_returns(structure: Structure) -> bool:
+    balance = find_balance(structure, trend=-1)
+    return balance is not None and np.allclose(balance.shape, balance.shape[0])
+
+
 class Ends:
     def __init__(self, structure: Structure, anchor: float, kernels: Kernels) -> None:
         self.equation, self.anchor, self._kernels = structure.equation, anchor, kernels
         self.infinite = [side for side in (0, 1) if math.isinf(self.equation.domain[side])]
         self.values = [self.equation.boundary_value(side) for side in (0, 1)]
         self.balance = find_balance(structure)
+        # A process that always comes back gives u a level of its own. Another far value would leak through wide panels.
+        self.levels_off = not (self.balance or self.equation.conditions) and _always_returns(structure)
         self.powers = [np.zeros(self.equation.components)] * 2
         self._forcing: dict[float, Array | None] = {}
 
@@ -69,7 +76,7 @@ class Ends:
             if side == RIGHT and self.balance:
                 self._close_by_balance(system, coupling, rows)
                 continue
-            powers = self.powers[side]
+            powers = np.ones(len(rows)) if side == RIGHT and self.levels_off else self.powers[side]
             system.add(rows, rows, 1.0)
             system.add_load(rows, (1 - powers) * self.values[side])
             if powers.any():  # The far value continues the power tail.
@@ -84,6 +91,13 @@ class Ends:
         elif approach.is_settled:
             components = components[:0]
         return system.index(components, system.grid.outside(side))
+
+    def doubts(self, grid: Grid, u: Array, side: int, approach: Approach) -> Array:
+        """By how much each component's guessed far value may be off."""
+        if not (side == RIGHT and self.levels_off):
+            return approach.distance
+        points = self.anchor + (grid.span[RIGHT] - self.anchor) * np.array([0.25, 0.375, 0.75])
+        return np.abs(grid.values(u, points) - u[:, -1:]).max(axis=1)
 
     def error_decay(self, grid: Grid, side: int, approach: Approach) -> float:
         """The ratio by which an octave more reduces the error of the cut."""

@@ -86,7 +86,8 @@ class Estimator:
             patterns = np.random.default_rng(0).normal(size=(PATTERNS, len(rows))) * len(rows) ** 0.5 / PATTERNS
         loads = np.zeros((len(patterns), self.u.size))
         # A component may be as far from its limit as any that it depends on.
-        doubts = (self.system.reach * self.approaches[side].distance).max(axis=1)
+        doubts = self.ends.doubts(self.system.grid, self.u, side, self.approaches[side])
+        doubts = (self.system.reach * doubts).max(axis=1)
         loads[:, rows] = CUT_MARGIN * patterns * doubts[rows // self.system.grid.length]
         return loads.reshape(-1, *self.u.shape), np.full(len(loads), LEFT_CUT + side)
 

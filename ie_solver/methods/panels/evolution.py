@@ -22,7 +22,7 @@ from ie_solver.operators import Identity
 FIRST_STEPS, MAX_STEPS = 6, 400
 RIPPLE_STEPS = 100  # Beside kinks, twice the steps only halve the error.
 TIME_MARGIN = COARSE_MARGIN = 4.0
-SOLVE_SHARE = 1e-5  # Of the tolerance, for an iterative solve: the sum over the poles cancels three digits.
+SOLVE_SHARE = 1e-7  # Of the tolerance, for an iterative solve: the poles cancel four digits, and states differ in size.
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
 ROUGH_UNKNOWNS = 900
@@ -35,7 +35,7 @@ class Evolution(Run):
         super().__init__(equation, goal, scheme, degree, budget)
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
-        self.ends.balance = None
+        self.ends.balance, self.ends.levels_off = None, False
         self._ripples = find_ripples(self.structure, self.time)
         self._has_kinks = any(len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law)
         # One resolvent is cheap, and asks for nearly the same mesh.
@@ -105,7 +105,7 @@ class Evolution(Run):
         envelope = self.expected_sizes(system.grid)
         if self.solvers.is_dense(system):
             return DensePencil(system, envelope, mass)
-        return StructuredPencil(system, envelope, mass, max(SOLVE_SHARE * self.goal.tol, 100 * EPSILON))
+        return StructuredPencil(system, envelope, mass, max(SOLVE_SHARE * self.goal.tol, 40 * EPSILON))
 
     def _carried(self, stepper: Stepper, estimator: Estimator, residuals: Array, sizes: Array) -> Loads:
         """Duhamel's principle: each cause's loads act at every step, and are carried on by the later ones."""

@@ -9,6 +9,8 @@ from ie_solver.arrays import Array
 from ie_solver.errors import EquationError
 from ie_solver.posing import LEFT, Structure
 
+LEAP = 1000  # In typical gains. Over less than this, panels are narrow enough to follow a mode that grows.
+
 
 class Flows(Structure):
     def net_drift(self, points: Array) -> Array:
@@ -19,6 +21,15 @@ class Flows(Structure):
             rates = term.rates(len(total), points)[self.rows].real
             with np.errstate(invalid="ignore"):
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
+        return total
+
+    def felt_drift(self, points: Array, widths: Array) -> Array:
+        """The net drift as panels of these widths feel it: without the rare gains that leap far over them."""
+        total = self.net_drift(points)
+        for term in self.jumps:
+            if term.law and (tail := term.law.upper) and tail.mean < math.inf:
+                leaps = tail.excess(np.maximum(widths, LEAP * tail.bulk))
+                total = total - term.rates(len(total), points)[self.rows].real * leaps
         return total
 
     @cached_property

@@ -10,7 +10,7 @@ from ie_solver.linalg.kronecker import KroneckerSum, Product
 from ie_solver.linalg.solver import Border, Solver
 from ie_solver.methods.panels.system import Part, System
 
-ACCURACY = 1e-10  # The most that one pass of GMRES is asked for, before a refinement with an accurate residual.
+ACCURACY = 1e-12  # The most that one pass of GMRES is asked for, before a refinement with an accurate residual.
 REFINEMENTS = 8
 STAGNANT = 1e-5  # A correction below this that no longer falls is rounding.
 

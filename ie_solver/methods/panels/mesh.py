@@ -18,6 +18,7 @@ from ie_solver.scales import Scales
 
 FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not met its limit by then.
 LAST_OCTAVE = 190  # Within the tables of the tails.
+SLIVER = 1e-9  # Of an atom. Moved by the atom and rounded, a narrower panel may land on the wrong side of a step.
 FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
 
 
@@ -138,7 +139,7 @@ class Mesher:
             cuts = strong
         else:
             cuts = self._by_shape(low, high, shape, excess)
-        margin = np.maximum(32 * EPSILON * np.abs(cuts), 1e-140)
+        margin = np.maximum(32 * EPSILON * np.abs(cuts), SLIVER * self.steps.stride if self.steps else 1e-140)
         return cuts[(cuts > low + margin) & (cuts < high - margin)]
 
     def _among_crowd(self, low: float, high: float, points: Array, strengths: Array) -> Array:

@@ -187,3 +187,15 @@ def test_given_points_are_met_relatively_and_others_solved_for_when_asked():
     solution = ie.solve(Equation(1.1 * D + CLAIM, exterior=(1, 0)), tol=1e-9, at=[1, 2000], atol=0)
     assert solution([1, 2000]) == pytest.approx(exp(-np.array([1, 2000]) / 11) / 1.1, rel=1e-9, abs=0)
     assert solution(2300.0) == pytest.approx(exp(-2300 / 11) / 1.1, rel=1e-9, abs=0)
+
+
+def test_a_process_that_always_returns_levels_off_at_a_value_of_its_own():
+    solution = ie.solve(Equation(0.998 * D + CLAIM, lambda x: -exp(-x)), at=[1e7])  # The mean deficit.
+    assert solution.converged
+    assert abs(solution(1e7) - 1) <= solution.error(1e7)
+
+
+def test_gains_whose_mean_lies_far_beyond_the_mesh_leave_ruin_all_but_certain():
+    gains = Jump(stats.pareto(1.0766, scale=0.003))  # The drift is upward only with gains above 1e19.
+    solution = ie.solve(Equation(0.9587 * D + CLAIM + gains, exterior=(1, 0)), tol=1e-4, at=[1e7])
+    assert solution(1e7) == pytest.approx(1, rel=1e-4)
