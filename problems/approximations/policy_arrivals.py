@@ -73,6 +73,7 @@ def _tail_bound(sign: int, replaced: tuple[str, ...], model: Portfolio, at: Arra
     best = np.maximum.accumulate(np.nan_to_num(np.diff(heights) / np.diff(grid), nan=math.inf)).searchsorted(at)
     low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
     theta = _minimum(lambda theta: sum(_upper_cumulant(gain, theta)) - theta * at, low, high)
+    theta = np.where(sum(_upper_cumulant(gain, theta)) < theta * at, theta, 0.0)
     value, error = _upper_cumulant(gain, theta)
     bound = np.exp(np.minimum(value - theta * at, 0))
     # A minimum beside values that are unknown may be lower than it seems.

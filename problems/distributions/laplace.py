@@ -11,7 +11,7 @@ from problems.distributions.transforms import ROUNDING
 NODES = 32
 WIDE = 30.0  # Where θ·width is larger, Gauss's rule gives way to a recurrence, which is stable there.
 SHORT, TERMS = 0.5, 15  # Up to this θ·width, so many terms of the exponential's series are right to rounding.
-FEW = 8 * NODES  # Fewer points than this are not worth interpolating.
+FEW = 3 * NODES  # Fewer points than this are not worth interpolating.
 FAINT = 1e-19  # Pieces that hold less than this share of the integral are left out.
 
 

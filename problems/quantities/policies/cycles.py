@@ -69,7 +69,7 @@ def _moments(mean: float, jumps: Array, after: Array) -> tuple[float, float]:
     period, level = jumps.shape[1], jumps.mean(axis=1)
     offsets = np.cumsum(jumps, axis=1) - jumps - np.arange(period) * level[:, None] + after
     if mean > 2 * period**2:  # The place in the list is then uniform, and independent of the count, to rounding.
-        chances, leads = np.full(period, 1 / period), np.zeros(period)
+        chances, leads = np.outer([1 / period, 0], np.ones(period))
     else:
         terms = np.arange(likely_counts(mean)[1])
         masses = np.exp(log_poisson(terms, mean))

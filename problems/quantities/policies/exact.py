@@ -38,6 +38,7 @@ class ExactPart:
 
     def __init__(self, gain: Gain, negligible: float) -> None:
         self.gain, self.negligible, self.pairs = gain, max(negligible, RAREST), 0
+        self.dropped = 0.0
         laws = {source: source.law.atoms for _, source in gain.parts if len(source.law.atoms[0])}
         self._atomic = {source: of_atoms(values, masses / masses.sum()) for source, (values, masses) in laws.items()}
         streams = [(count, jumps[0]) for count, jumps in gain.streams if count]
@@ -79,7 +80,7 @@ class ExactPart:
         for count, jump, _, _ in self.singles:
             terms.append((-count, [base, *(whole[part] for part in jump)]))
             terms += [(count, [base, *(atomic[part] for part in jump)])] if atomic else []
-        value, error = 0.0, 0.0
+        value, error = np.zeros((2, 1))
         for weight, factors in terms:
             term = weight * np.exp(sum(factor.value for factor in factors) - shift)
             doubt = sum(factor.error + ROUNDING * np.abs(factor.value) for factor in factors)
@@ -97,7 +98,7 @@ class ExactPart:
         slack = self.slack + TIE * np.abs(levels) * self.has_atoms
         above = np.append(np.cumsum(masses[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
         total = above[values.searchsorted(levels + slack, "right") if strict else values.searchsorted(levels - slack)]
-        error = np.full(len(levels), self.pairs * self.negligible)
+        error = np.full(len(levels), self.dropped * (1 + sum(self.gain.counts)))
         for count, _, beyond, (values, masses) in self.singles:
             for some in np.array_split(np.arange(len(levels)), 1 + len(levels) * len(values) // CHUNK):
                 gaps = levels[some, None] - values
@@ -121,6 +122,7 @@ class ExactPart:
     def _series(self, mean: float, jumps: tuple[Jump, ...]) -> list[Points]:
         """The atoms of a Poisson sum, by the place in the list of jumps at which it ends."""
         first, last = likely_counts(mean, -math.log(self.negligible)) if mean else (0, 1)
+        self.dropped += 2 * self.negligible
         steps = [self._of_jump(jump) for jump in jumps] if mean else [ZERO] * len(jumps)
         if all(len(step.values) == 1 for step in steps):
             self._spend(last - first)
@@ -155,7 +157,8 @@ class ExactPart:
         offsets = [points.values - points.values[0] for points in (first, second)]
         longest, gap = max(part[-1] for part in offsets), min(np.diff(part).min(initial=np.inf) for part in offsets)
         step = longest / np.rint(longest / gap)
-        places, rows = [np.rint(part / step) for part in offsets], []
+        places = [np.rint(part / step) for part in offsets]
+        rows: list[Array] = []
         if (work := (places[0][-1] + 1) * (places[1][-1] + 1) / LATTICE_GAIN) > len(offsets[0]) * len(offsets[1]):
             return None
         for points, part, place in zip((first, second), offsets, places, strict=True):
@@ -163,12 +166,13 @@ class ExactPart:
                 return None
             rows.append(np.bincount(place.astype(int), points.masses))
         self._spend(int(work) + len(rows[0]) + len(rows[1]))
-        masses = np.convolve(*rows)
+        masses = np.convolve(rows[0], rows[1])
         return self._merged([Points(first.values[0] + second.values[0] + step * np.arange(len(masses)), masses)])
 
     def _merged(self, parts: list[Points]) -> Points:
         values, masses = (np.concatenate(entry) for entry in zip(*parts, strict=True))
         kept = np.flatnonzero(masses > self.negligible)
+        self.dropped += masses[masses <= self.negligible].sum()
         kept = kept[np.argsort(values[kept], kind="stable")]
         values, masses = values[kept], masses[kept]
         starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > self.slack + TIE * np.abs(values))

@@ -35,7 +35,7 @@ class Line:
     def __init__(self, exact: ExactPart, tilt: float) -> None:
         self.exact, self.gain, self.tilt, self.work = exact, exact.gain, tilt, 0.0
         self.height = float(self.gain.cumulant(np.array([tilt])).value[0].real)
-        self.mass = float(sum(np.abs(exact.transform(np.array([tilt]), self.height)))[0])
+        self.mass = float(np.abs(exact.transform(np.array([tilt]), self.height)).sum())
         self.density = 0.0  # A bound on that of the remainder, from the octaves so far.
         self.events = sum(self.gain.counts) + max(self.height, 0)
         self.size = (1 + self.events) * self.gain.jump_size

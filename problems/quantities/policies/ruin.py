@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ie_solver import Derivative, Equation, Identity, Jump, kron
-from ie_solver.arrays import Array
+from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Instant
 from problems.errors import BadKey
 from problems.quantities.policies.counts import likely_counts, log_poisson
@@ -20,6 +21,7 @@ from problems.quantities.solving import answer, solve
 
 CUT_SHARE = 0.1  # Of the allowed error, for each end of the range of counts.
 MAX_COUNTS = 400
+ROUGH = "With few events, or claims with atoms, kinks travel through these equations. simulate is not troubled by them."
 
 
 def equation(model: Portfolio, counts: Array) -> Equation:
@@ -27,7 +29,9 @@ def equation(model: Portfolio, counts: Array) -> Equation:
     size, claims = len(counts), model.claim_intensity
     up, down = model.signing_intensity * np.eye(size, k=1), claims * np.eye(size, k=-1)
     switching = up + down - np.diag((up + down).sum(axis=1))
-    operator = kron(np.diag(model.rates[0] * counts), Derivative()) + kron(switching, Identity())
+    # ψ₀ is continuous, since ψ₋₁ is. A speed that is lost in rounding keeps the engine from expecting steps at atoms.
+    speeds = np.where(counts == 0, EPSILON * bool(len(model.claim_size.atoms[0])), counts)
+    operator = kron(np.diag(model.rates[0] * speeds), Derivative()) + kron(switching, Identity())
     return Equation(operator + kron(down, Jump(-model.claim_size)), exterior=(1, 0))
 
 
@@ -46,7 +50,8 @@ def _reaching(toward: float, away: float, distance: int) -> float:
 
 def counts_in_force(model: Portfolio, time: float, allowed: float) -> tuple[Array, float]:
     """A range of counts, and the probability of leaving it, which is at most twice `allowed`."""
-    means, ends, lost = (model.claim_intensity * time, model.signing_intensity * time), [], 0.0
+    means, lost = (model.claim_intensity * time, model.signing_intensity * time), 0.0
+    ends: list[int] = []
     for toward, away in (means, means[::-1]):
         distance = 2
         while sum(means) > MAX_COUNTS**2 or (chance := _reaching(toward, away, distance)) > allowed:
@@ -83,9 +88,12 @@ def ruin(model: Portfolio, request: Request, options: TimeOptions) -> Answer:
     allowed = request.tol * max((least - doubt).min(), 0) + floor
     counts, lost = counts_in_force(model, time, CUT_SHARE * allowed)
     rest = 1 - 2 * CUT_SHARE
-    solution = solve(equation(model, counts), replace(request, tol=rest * request.tol), rest * floor, Instant(time))
+    # Only the start with no policies is asked for. The others have jumps that travel, and need not converge.
+    floors: Any = np.where(counts == 0, rest * floor, 1.0)
+    solution = solve(equation(model, counts), replace(request, tol=rest * request.tol), floors, Instant(time))
     found = answer(solution, 1.0 * (counts == 0)[None], request.at, floor)
-    return as_probability(replace(found, errors=found.errors + lost))
+    found = as_probability(replace(found, errors=found.errors + lost))
+    return found if found.excess(request.tol) <= 1 else replace(found, notes=(ROUGH,))
 
 
 RUIN = Quantity("ruin", "the probability of ruin at some time up to the horizon", ruin, CAPITALS, TimeOptions, pose)

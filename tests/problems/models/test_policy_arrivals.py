@@ -4,12 +4,12 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import problems
-import problems.approximations.policy_arrivals
 from ie_solver import ConvergenceWarning
 from problems.cli import main
+from problems.quantities.policies.ruin import counts_in_force
 from tests.policy_oracles import epochs_ruin, fixed_times_ruin, normal_tail, normal_terms
 
 EXAMPLE = {"claim_intensity": 1, "policy_intensity": 3, "premium_rate": 0.5, "claim_size": stats.uniform(0, 8)}
@@ -115,6 +115,30 @@ def test_chernoff_bound_of_a_compound_poisson_sum():
     capitals = np.array([5, 300.0])
     result = portfolio(link=1, claim_size=stats.expon()).approximate(at=capitals, horizon=2, approximation=BOUNDS[0])
     assert_covered(result, np.exp(-((capitals**0.5 - 2**0.5) ** 2)))
+
+
+def test_without_signings_the_capital_only_falls_and_ruin_is_terminal():
+    model, capitals = portfolio(policy_intensity=1e-13, claim_size=stats.expon()), [0.1, 1]
+    assert_covered(model.solve("ruin", capitals, horizon=0.5, tol=0.05), model.solve(at=capitals, horizon=0.5).value)
+
+
+def test_ruin_agrees_with_paths_drawn_event_by_event():
+    random, shape = np.random.default_rng(1), (100_000, 16)
+    times = np.minimum(random.exponential(1 / 4, shape).cumsum(axis=1), 1)
+    steps = np.where(random.random(shape) < 1 / 4, -1, 1) * (times < 1)
+    premiums = 0.5 * (steps.cumsum(axis=1) - steps) * np.diff(times, prepend=0)
+    claims = random.uniform(0, 8, shape) * (steps < 0)
+    lowest = (premiums - claims).cumsum(axis=1).min(axis=1)
+    result = portfolio().solve("ruin", [0, 5], horizon=1, tol=1e-2)
+    assert result.value == pytest.approx([np.mean(lowest < 0), np.mean(lowest < -5)], abs=5e-3)
+
+
+def test_the_cut_of_the_counts_is_charged_with_the_chance_of_leaving_them():
+    counts, lost = counts_in_force(portfolio(), 4, 1e-6)
+    chain = 3 * np.eye(len(counts), k=1) + np.eye(len(counts), k=-1) - 4 * np.eye(len(counts))
+    leaves = 1 - linalg.expm(4 * chain)[counts == 0].sum()
+    assert leaves == pytest.approx(lost, rel=1e-4)
+    assert lost <= 2e-6
 
 
 def test_heavy_claims_have_infinite_moments():
