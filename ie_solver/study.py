@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from ie_solver.errors import EquationError
@@ -109,7 +110,7 @@ class ConvergenceStudy:
         figure.axes[0].set_ylabel("largest error (dotted: its estimate)")
         figure.axes[0].legend()
         if path is not None:
-            figure.savefig(path)
+            _save(figure, Path(path))
         return figure
 
     def __repr__(self) -> str:
@@ -118,6 +119,14 @@ class ConvergenceStudy:
     def _repr_html_(self) -> str:
         header, rows, orders = self.cells()
         return html_table("Convergence", header, rows, [*orders, *self.notes])
+
+
+def _save(figure: Any, path: Path) -> None:
+    """Whole or not at all."""
+    with TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder, path.name)
+        figure.savefig(draft, format=path.suffix[1:] or "png")
+        draft.replace(path)
 
 
 def _order(order: float | None) -> str:

@@ -27,9 +27,9 @@ def _scipy_keys(source: Any) -> dict[str, Any]:
     """Empty unless a model file would find the same family under its name."""
     from scipy import stats  # Slow to import.
 
-    family = getattr(source, "dist", None)
+    family: Any = getattr(source, "dist", None)
     name = getattr(family, "name", "")
-    if family is None or name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
+    if not name or name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
         return {}
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, source.args, strict=False)) | source.kwds

@@ -62,7 +62,9 @@ def comparison_html(study: Comparison | Variation) -> str:
         columns = _points(solution) | {"solution": _values(solution.value, solution.error)}
         for name in study.approximations:
             columns[name] = _values(*(part[0] for part in study.values(name)))
-            columns[f"{name} relative error"] = [_gap(*pair, "+") for pair in np.array(study.gaps(name))[:, 0].T]
+            columns[f"{name} relative error"] = [
+                _gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T
+            ]
     return _abridged(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
 
 

@@ -146,7 +146,7 @@ def _index(number: int) -> str:
 def _polynomial(polynomial: Polynomial) -> str:
     """With its sign, and in brackets if it has several terms."""
     terms = []
-    for degree, number in enumerate(polynomial.coef):
+    for degree, number in enumerate(map(float, polynomial.coef)):
         if number:
             power = ["", "u", "u²", "u³"][degree] if degree < 4 else f"u ^ {degree}"
             terms.append(

@@ -52,7 +52,7 @@ def approximations(case: Case) -> Blocks:
         header = [f"at {given(point)}" for point in case.points[chosen]]
         rows = []
         for name in study.approximations:
-            gaps = [_gap(*pair, "+") for pair in np.array(study.gaps(name))[:, 0, chosen].T]
+            gaps = [_gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0, chosen].T]
             rows.append([name, summaries[name], *map(typeset, [*gaps, _gap(*study.largest(name))])])
         over = "" if study.solution.by_state is None else ", where the largest is over the states too"
         yield Table(f"Relative errors{over}", ["formula", "what it is", *header, "largest"], rows, labels=2)

@@ -68,3 +68,11 @@ def test_a_frame_without_pandas_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
         MODEL.solve(at=[0]).to_frame()
+
+
+def test_a_studys_plot_is_written_whole_or_not_at_all(tmp_path):
+    study = MODEL.convergence(at=[5], tol=1e-2)
+    study.plot(tmp_path / "plot.svg")
+    with pytest.raises(ValueError, match="not supported"):
+        study.plot(tmp_path / "plot.unknown")
+    assert [path.read_text().strip()[-6:] for path in tmp_path.iterdir()] == ["</svg>"]
