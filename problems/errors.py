@@ -6,9 +6,15 @@ from difflib import get_close_matches
 
 from ie_solver.errors import EquationError
 
+# Characters kept of a message that quotes a huge name or value. Its start names the key, and its end the cause.
+KEPT_START, KEPT_END = 200, 400
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the key and the cause."""
+
+    def __str__(self) -> str:
+        return _one_line(super().__str__())
 
 
 class BadKey(InputError):
@@ -19,7 +25,13 @@ class BadKey(InputError):
         self.key, self.cause = key, cause
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.cause}"
+        return _one_line(f"{self.key}: {self.cause}")
+
+
+def _one_line(message: str) -> str:
+    if len(message) > KEPT_START + KEPT_END:
+        message = f"{message[: KEPT_START - 1]}…{message[-KEPT_END:]}"
+    return "".join(mark if mark.isprintable() else " " for mark in message)
 
 
 @contextmanager

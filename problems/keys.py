@@ -58,8 +58,21 @@ WORDING = {
     "tuple_type": "must be a list",
     "too_short": "must not be empty",
     "string_type": "must be text",
+    "string_unicode": "must be a number or valid text",
+    "callable_type": "must be a function",
+    "literal_error": "must be {expected}",
     "path_type": "must be the path of a file",
 }
+
+
+def check_printable(key: str, value: Any) -> None:
+    """Refuse a value that not even a message can show."""
+    try:
+        repr(value)
+    except RecursionError:
+        raise BadKey(key, "is nested too deeply.") from None
+    except ValueError:  # Python's limit on the digits of an integer.
+        raise BadKey(key, "holds a number with thousands of digits.") from None
 
 
 class Keys(BaseModel):
@@ -72,6 +85,10 @@ class Keys(BaseModel):
             super().__init__(**keys)
         except ValidationError as error:
             raise self._explain(error) from None
+        except RecursionError:
+            for key, value in keys.items():
+                check_printable(key, value)
+            raise
 
     @classmethod
     def from_keys(cls, keys: Mapping[Any, Any]) -> Self:
@@ -111,9 +128,12 @@ class Keys(BaseModel):
         # A mistyped key also makes the right one missing; the typing error is the news.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])[1:]
-        inner = fault.get("ctx", {}).get("error")
+        context = fault.get("ctx", {})
+        inner = context.get("error")
         if isinstance(inner, BadKey):
             return BadKey(f"{key}.{inner.key}" if key else inner.key, inner.cause)
+        if not isinstance(inner, InputError):
+            check_printable(key, fault["input"])
         if inner is not None:
             return BadKey(key, str(inner).removeprefix("law: ")) if key else InputError(str(inner))
         if fault["type"] == "extra_forbidden":
@@ -121,10 +141,11 @@ class Keys(BaseModel):
             return BadKey(key if key.isprintable() else repr(key), f"unknown {cls.noun()}. {known}")
         if fault["type"] == "missing":
             return BadKey(key, f"missing. This {cls.noun()} is required.")
-        bounds = {
-            name: float(value) for name, value in fault.get("ctx", {}).items() if name in ("gt", "ge", "lt", "le")
-        }
-        cause = WORDING[fault["type"]].format(**bounds) if fault["type"] in WORDING else fault["msg"].lower()
+        if fault["type"] == "float_type" and type(fault["input"]) is int:
+            return BadKey(key, f"its size must be at most {LARGEST:g}, not {reprlib.repr(fault['input'])}.")
+        limits = {name: float(value) for name, value in context.items() if name in ("gt", "ge", "lt", "le")}
+        limits["expected"] = context.get("expected", "").replace("'", "")
+        cause = WORDING[fault["type"]].format(**limits) if fault["type"] in WORDING else fault["msg"].lower()
         return BadKey(key, f"{cause}, not {reprlib.repr(fault['input'])}.")
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any
 from problems.distributions.catalogue import nested_laws
 from problems.errors import BadKey, InputError, suggestion
 from problems.files import read_keys
+from problems.keys import check_printable
 from problems.models import MODELS, Model
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -38,6 +39,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
 
 def model_class(name: Any) -> type[Model]:
     if not isinstance(name, str) or name not in MODELS:
+        check_printable("model", name)
         cause = "missing" if name is None else f"{name!r:.40} is unknown"
         raise BadKey("model", f"{cause}. {suggestion(name or '', MODELS)}")
     return MODELS[name]

@@ -13,7 +13,7 @@ from ie_solver.laws import Atoms
 from problems.distributions.base import Delegating
 from problems.errors import BadKey, InputError
 from problems.files import read_claims
-from problems.keys import Keys, List, NonNegative, Probabilities
+from problems.keys import Keys, List, NonNegative, Probabilities, check_printable
 
 MAX_OBSERVATIONS = 50_000_000
 
@@ -100,7 +100,8 @@ class Empirical(Keys, Observed):
     @model_validator(mode="after")
     def _readable(self) -> Self:
         for key in ("column", "sheet"):
-            if type(value := getattr(self, key)) not in (str, int, type(None)):
+            check_printable(key, value := getattr(self, key))
+            if type(value) not in (str, int, type(None)):
                 raise BadKey(key, f"must be a name, or a position from 1, not {value!r:.40}.")
         _ = self.observations
         return self

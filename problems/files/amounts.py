@@ -1,7 +1,7 @@
 """Sums of money as people write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 Cell = str | float  # only a workbook has floats
@@ -12,6 +12,7 @@ CURRENCY = (
     r"(?i:AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|KRW|MXN|"
     r"MYR|NGN|NOK|NZD|PHP|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR)"
 )
+LONGEST_AMOUNT = 200  # characters, padding included; the patterns take quadratic time on a long run of spaces
 MINUS_SIGNS = "-−–"
 GROUP_MARKS = " \u00a0\u2007\u2009\u202f'’"
 # The signs around the digits. A closing ",-" stands for no cents.
@@ -47,8 +48,8 @@ def parse_amount(cell: Cell, decimal: str) -> Amount | None:
     """The cell's amount with this decimal mark, or None if it holds none."""
     if not isinstance(cell, str):
         return Amount(cell)
-    found = WRAPPED.fullmatch(cell.strip())
-    if not found:
+    text = cell.strip()
+    if len(text) > LONGEST_AMOUNT or not (found := WRAPPED.fullmatch(text)):
         return None
     before, prefix, sign, digits, after, suffix, last = found.groups("")
     signs = before + sign + after + last
@@ -56,6 +57,22 @@ def parse_amount(cell: Cell, decimal: str) -> Amount | None:
         return None
     value = float(digits.translate(TO_PLAIN[decimal]))
     return Amount(value if signs in ("", "+") else -value, prefix + suffix)
+
+
+def parse_alike(cells: Sequence[Cell], decimal: str) -> list[float] | None:
+    """The fast way to the values of texts that differ from the first in their digits alone; else None."""
+    first = cells[0]
+    if not isinstance(first, str) or not parse_amount(first, decimal) or not (found := WRAPPED.search(first)):
+        return None
+    before, after = first[: found.start("digits")], first[found.end("digits") :]
+    one = parse_amount(f"{before}1{after}", decimal)
+    if not one or one.value != 1:
+        return None
+    texts = [cell.removeprefix(before).removesuffix(after) for cell in cells if isinstance(cell, str)]
+    is_alike = len(texts) == len(cells) and max(map(len, texts)) <= LONGEST_AMOUNT
+    if not (is_alike and all(text[:1].isdigit() for text in texts) and all(map(DIGITS[decimal].fullmatch, texts))):
+        return None
+    return list(map(float, "\n".join(texts).translate(TO_PLAIN[decimal]).split("\n")))
 
 
 def is_number(cell: Cell) -> bool:

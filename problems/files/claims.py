@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.errors import InputError
-from problems.files.amounts import Cell, is_number, parse_amount, settled_decimal
+from problems.files.amounts import Cell, is_number, parse_alike, parse_amount, settled_decimal
 from problems.files.delimited import PADDING, text_table
 from problems.files.disk import MEGABYTE, naming, quoted, read_bytes
 from problems.files.table import Layout, Row, Table, cell_at, find_layout, shape
@@ -110,7 +110,7 @@ def _find_decimal(table: Table, layout: Layout, rows: Sequence[int], cells: list
     # Semicolons, or decimal commas in other columns, come from places where 1.234 may be a thousand and more.
     beside = settled_decimal(cell for _, row in layout.body for cell in row)
     is_plain = table.separator not in (";", None) and beside != ","
-    if is_plain and not re.search(r"[^\d\s.eE+-]|\.\d+\.", "\n".join(map(str, cells))):
+    if is_plain and _are_bare("\n".join(map(str, cells))):
         return "."
     if decimal := settled_decimal(cells):
         return decimal
@@ -125,22 +125,27 @@ def _find_decimal(table: Table, layout: Layout, rows: Sequence[int], cells: list
     return "."
 
 
+def _are_bare(numbers: str) -> bool:
+    """Whether the lines have no currency sign, no comma and no second point."""
+    return bool(re.fullmatch(r"[0-9\s.eE+-]*+", numbers)) and not re.search(r"\.[0-9]++\.", numbers)
+
+
 def _to_claims(rows: Sequence[int], cells: list[Cell], decimal: str) -> NDArray[np.float64]:
-    claims = _plain_numbers(cells, decimal)
-    if claims is None or not np.all(np.isfinite(claims) & (claims >= 0)):
+    claims = np.array(_plain_numbers(cells, decimal) or parse_alike(cells, decimal) or [])
+    if not len(claims) or not np.all(np.isfinite(claims) & (claims >= 0)):
         claims = _written_amounts(rows, cells, decimal)
     return claims + 0.0  # turns -0.0 into 0.0
 
 
-def _plain_numbers(cells: list[Cell], decimal: str) -> NDArray[np.float64] | None:
+def _plain_numbers(cells: list[Cell], decimal: str) -> list[float] | None:
     """The fast way, for a column with no currency signs or thousands separators."""
     # float would read 1_000, and 1.234 as if the point were the decimal mark.
-    text = "".join(cell for cell in cells if isinstance(cell, str))
+    text = "".join([cell for cell in cells if isinstance(cell, str)])
     if "_" in text or (decimal == "," and "." in text):
         return None
     plain = cells if decimal == "." else (c.replace(",", ".") if isinstance(c, str) else c for c in cells)
     with suppress(ValueError):
-        return np.fromiter(map(float, plain), float, len(cells))
+        return list(map(float, plain))
     return None
 
 

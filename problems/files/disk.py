@@ -14,12 +14,11 @@ LONGEST_QUOTE = 60  # characters: enough to recognise a cell, short enough for o
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Start each InputError with the file's name, and keep it to one printable line."""
+    """Start each InputError with the file's name."""
     try:
         yield
     except InputError as error:
-        message = f"{path.name or path}: {error}"
-        raise InputError("".join(mark if mark.isprintable() else " " for mark in message)) from None
+        raise InputError(f"{path.name or path}: {error}") from None
 
 
 def quoted(value: object) -> str:

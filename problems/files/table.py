@@ -50,7 +50,7 @@ def find_layout(head: list[Row], column: str | int | None) -> Layout:
         raise InputError("has no rows with numbers. Put the claims in a column, one to a row.")
     width = max(len(header), *(len(cells) for _, cells in body))
     if column is not None and column > width:
-        fix = f'For the column of that name write column = "{column}".' if is_year(column) else "Count from 1."
+        fix = f'For the column of that name write column = "{column}".' if is_year(str(column)) else "Count from 1."
         raise InputError(f"has no column {column}: the last is column {width}. {fix}")
     position = _only_numeric(header, body) if column is None else column - 1
     if not header:

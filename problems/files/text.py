@@ -17,6 +17,7 @@ BYTE_ORDER_MARKS = {
 }
 # The commonest first, which settles a tie.
 CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1254, 1253, 1257, 1255, 1256, 932, 936, 949, 950)]
+NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")  # codecs that rewrite plain text
 SAMPLE_BYTES = 20_000  # holds any title and header, and keeps detection instant
 CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)  # as copied from a README or a chat
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -49,6 +50,8 @@ def decode(content: bytes, encoding: str | None = None, expected: str | None = N
 
 def _decode_as(content: bytes, encoding: str) -> str:
     try:
+        if codecs.lookup(encoding).name in NOT_FOR_FILES:
+            raise LookupError
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1

@@ -20,7 +20,7 @@ TOTAL_WORD = (
     r"totaal|i alt|razem|celkem|итого|всего|合計|合计|mean|average|median"
 )
 # Not "Total loss" or "Total Energies", which may describe a claim.
-TOTAL = re.compile(rf"\W*(?:{TOTAL_WORD})(?: claims| losses| amount| général)?[\W\d]*(?:\(.*\))?", re.IGNORECASE)
+TOTAL = re.compile(rf"\W*(?:{TOTAL_WORD})(?: claims| losses| amount| général)?[\W\d]*(?:\(.{{,99}}\))?", re.IGNORECASE)
 MENTIONS_TOTAL = re.compile(rf"\b(?:{TOTAL_WORD})\b", re.IGNORECASE)
 NOT_CLAIMS = re.compile(r"(?:.*[ _])?(?:id|no|nr|number|index|row|year|jahr|date|datum|policy)\.?|#", re.IGNORECASE)
 

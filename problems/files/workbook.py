@@ -22,7 +22,9 @@ CELL_LIMIT = 30_000_000  # calamine takes 32 bytes for each cell up to the last,
 ZIP_MARK = b"PK\x03\x04"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
-FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+# The reference of a cell that is not empty. A pattern that starts with plain letters is found much faster.
+FILLED_CELL = rb"""r=(?<=\sr=)["']%s["'][^<>]{0,200}+(?<!/)"""
+FILLED_COLUMN, FILLED_ROW = (re.compile(FILLED_CELL % part) for part in (rb"([A-Za-z]+)\d+", rb"[A-Za-z]+(\d+)"))
 ERROR_TYPE = re.compile(rb"""( t=["'])e(["'][^<>]*>)""")
 # A formula that gives the empty text has the type "str", and is left alone.
 UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
@@ -66,11 +68,9 @@ def _repacked(content: bytes) -> io.BytesIO:
 
 
 def _check_extent(sheet: bytes) -> None:
-    height, columns = 0, set()
-    for found in FILLED_CELL.finditer(sheet):
-        columns.add(found[1])
-        height = max(height, int(found[2]))
-    if height * max(map(_column_number, columns), default=0) > CELL_LIMIT:
+    height = max(map(int, FILLED_ROW.findall(sheet)), default=0)
+    width = max(map(_column_number, set(FILLED_COLUMN.findall(sheet))), default=0)
+    if height * width > CELL_LIMIT:
         raise InputError(f"has a sheet that spans over {CELL_LIMIT:,} cells. Save the claims alone as CSV.")
 
 
@@ -93,19 +93,28 @@ def _only_table(workbook: "CalamineWorkbook", column: str | int | None) -> Table
     """The one visible sheet that has numbers and, if several have, the named column."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    names = [
-        sheet.name
-        for sheet in workbook.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
-    if len(names) > 1:
-        tops = {name: [cell for _, row in _table(workbook, name).head for cell in row] for name in names}
-        names = [name for name in names if any(map(is_number, tops[name]))] or names[:1]
-        if isinstance(column, str):
-            names = [name for name in names if folded(column) in map(folded, map(spelled, tops[name]))] or names
+    names: list[str] = []
+    best = -1
+    for sheet in workbook.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+            table = _table(workbook, sheet.name)
+            if (rank := _rank(table, column)) > best:
+                chosen, best, names = table, rank, [sheet.name]
+            elif rank == best > 0:
+                names.append(sheet.name)
+    if not names:
+        raise InputError("has no visible sheet of cells. Set sheet to the one with the claims.")
     if len(names) > 1:
         raise InputError(f"has numbers on several sheets. Set sheet to one of: {', '.join(map(quoted, names))}.")
-    return _table(workbook, names[0])
+    return chosen
+
+
+def _rank(table: Table, column: str | int | None) -> int:
+    """0 for a sheet without numbers, 1 with them, and 2 with the named column too."""
+    cells = [cell for _, row in table.head for cell in row]
+    if not any(map(is_number, cells)):
+        return 0
+    return 1 + (isinstance(column, str) and folded(column) in map(folded, map(spelled, cells)))
 
 
 def _table(workbook: "CalamineWorkbook", name: str) -> Table:
@@ -117,12 +126,13 @@ def _table(workbook: "CalamineWorkbook", name: str) -> Table:
 def _rows(sheet: "CalamineSheet") -> Iterator[Row]:
     # With the empty area, so that rows and positions count from cell A1.
     for number, values in enumerate(sheet.to_python(skip_empty_area=False), 1):
-        cells = [_cell(value) for value in values]
-        if not all(map(is_blank, cells)):
-            yield number, cells
+        if values.count("") < len(values):
+            cells = [value if isinstance(value, (str, float)) else _cell(value) for value in values]
+            if not all(map(is_blank, cells)):
+                yield number, cells
 
 
 def _cell(value: object) -> Cell:
     if isinstance(value, bool):
         return str(value).upper()
-    return float(value) if isinstance(value, int | float) else str(value)
+    return float(value) if isinstance(value, int) else str(value)
