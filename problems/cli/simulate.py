@@ -23,11 +23,8 @@ def simulate(
 ) -> int:
     """Estimate a quantity by Monte Carlo, with its standard error."""
     from problems.display.simulation import plot_simulation, simulation_table
-    from problems.errors import InputError
 
     model, options = arguments.read_question(words, plot)
-    if not hasattr(model, "simulate"):
-        raise InputError(f"{model.name} cannot be simulated.")
     points = arguments.read_points(at)
     result = model.simulate(quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options)
     if output is Format.table:

@@ -12,12 +12,13 @@ import numpy as np
 from ie_solver import ConvergenceStudy, ConvergenceWarning
 from ie_solver.arrays import Array
 from problems.approximations import find_formula
-from problems.errors import BadKey, as_input_error, suggestion
+from problems.errors import BadKey, InputError, as_input_error, suggestion
 from problems.keys import Keys
 from problems.quantities.quantity import Answer, Options, Quantity, Request
 from problems.result import Result
 
 if TYPE_CHECKING:
+    from problems.simulation import Simulated
     from problems.studies.bootstrap import Bootstrapped
     from problems.studies.sweep import Sweep
 
@@ -96,6 +97,31 @@ class Model(Keys):
         formula = find_formula(self, chosen.name, approximation)
         result = self.ask(formula.restricted(chosen), formula.answer, at, options, tol=tol, atol=atol)
         return replace(result, options=result.options | {"approximation": approximation})
+
+    def simulate(
+        self,
+        quantity: str | None = None,
+        at: Any = None,
+        *,
+        paths: float = 100_000,
+        seed: int | None = None,
+        threads: int | None = None,
+        by_state: bool = True,
+        **options: Any,
+    ) -> "Simulated":
+        """The quantity by Monte Carlo, from `paths` paths for each start. Its error is one standard error.
+
+        A seed gives the same result on any number of threads; all cores are used by default.
+        """
+        from problems.display.progress import progress
+        from problems.simulation import Settings
+
+        settings = Settings.checked(paths, seed, threads, by_state)
+        return self._simulator()(self, self.quantity(quantity), at, options, settings, progress)
+
+    def _simulator(self) -> Callable[..., "Simulated"]:
+        """The function that simulates this kind of model. It is imported late, since numba is slow to load."""
+        raise InputError(f"{self.name or type(self).__name__} cannot be simulated.")
 
     def sweep(
         self,

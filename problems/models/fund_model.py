@@ -18,7 +18,6 @@ from problems.models.parts import Arrivals
 from problems.quantities.funds import FUND_QUANTITIES, PERIODS, PeriodOptions
 from problems.quantities.process import Start
 from problems.quantities.quantity import Options, Quantity
-from problems.simulation import Settings, Simulated
 
 FundLoading = Annotated[Number, Field(gt=0, lt=1)]
 
@@ -108,23 +107,10 @@ class FundModel(Model):
             raise BadKey("at", f"{quantity.name} takes capitals only with the start capital, not {options.start}.")
         return np.empty(0)
 
-    def simulate(
-        self,
-        quantity: str | None = None,
-        at: Any = None,
-        *,
-        paths: float = 100_000,
-        seed: int | None = None,
-        threads: int | None = None,
-        by_state: bool = True,
-        **options: Any,
-    ) -> Simulated:
-        """The quantity by Monte Carlo. Its error is one standard error."""
-        from problems.display.progress import progress
+    def _simulator(self) -> Any:
         from problems.simulation.funds import simulate_fund
 
-        settings = Settings.checked(paths, seed, threads, by_state)
-        return simulate_fund(self, self.quantity(quantity), at, options, settings, progress)
+        return simulate_fund
 
 
 class BandedFund(FundModel):

@@ -68,21 +68,7 @@ class PolicyArrivals(Model):
     def start(self) -> Start:
         return Start(np.ones(1))
 
-    def simulate(
-        self,
-        quantity: str | None = None,
-        at: Any = None,
-        *,
-        paths: float = 100_000,
-        seed: int | None = None,
-        threads: int | None = None,
-        by_state: bool = True,
-        **options: Any,
-    ) -> Any:
-        """The quantity by Monte Carlo. Its error is one standard error."""
-        from problems.display.progress import progress
-        from problems.simulation import Settings
+    def _simulator(self) -> Any:
         from problems.simulation.policies import simulate_policies
 
-        settings = Settings.checked(paths, seed, threads, by_state)
-        return simulate_policies(self, self.quantity(quantity), at, options, settings, progress)
+        return simulate_policies

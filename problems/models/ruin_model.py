@@ -13,7 +13,6 @@ from problems.quantities.catalogue import RUIN_QUANTITIES
 from problems.quantities.process import Dynamics, Regime, Start
 from problems.quantities.quantity import Quantity
 from problems.quantities.regime import find_regime
-from problems.simulation import Settings, Simulated, simulate
 
 
 class RuinModel(Model):
@@ -45,22 +44,7 @@ class RuinModel(Model):
         """Capitals at which the solution is known not to be smooth."""
         return np.empty(0)
 
-    def simulate(
-        self,
-        quantity: str | None = None,
-        at: Any = None,
-        *,
-        paths: float = 100_000,
-        seed: int | None = None,
-        threads: int | None = None,
-        by_state: bool = True,
-        **options: Any,
-    ) -> Simulated:
-        """The quantity by Monte Carlo, from `paths` paths for each start. Its error is one standard error.
+    def _simulator(self) -> Any:
+        from problems.simulation import simulate
 
-        A seed gives the same result on any number of threads; all cores are used by default.
-        """
-        from problems.display.progress import progress
-
-        settings = Settings.checked(paths, seed, threads, by_state)
-        return simulate(self, self.quantity(quantity), at, options, settings, progress)
+        return simulate
