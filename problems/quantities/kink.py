@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver.arrays import Array
+from ie_solver.arrays import EPSILON, Array
 from problems.quantities.process import Process
 from problems.quantities.quantity import PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
 from problems.quantities.ruin import default_capitals, ruin
 from problems.quantities.solving import tightening
 
 SAME = 1e-12  # A difference of two sizes that is this close to a capital, relatively, is that capital.
+ROUNDING = 4 * EPSILON  # Of the rates, and of their product.
 DEFAULT_COUNT = 20
 
 
@@ -31,7 +32,8 @@ def survival_kink(process: Process, request: Request, options: Options) -> Answe
 
     def attempt(part: Request) -> Answer:
         found = ruin(process, replace(part, at=np.zeros(1), atol=None))
-        return replace(found, values=(1 - found.values) * weights, errors=found.errors * weights, floor=floor)
+        errors = (found.errors + ROUNDING * (1 - found.values)) * weights
+        return replace(found, values=(1 - found.values) * weights, errors=errors, floor=floor)
 
     return tightening(attempt, request, share=0.05)
 
