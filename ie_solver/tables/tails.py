@@ -167,5 +167,5 @@ def _exponent(probed: Array) -> float:
     span = min(16, len(probed) // 4)
     if span < 1 or probed[-1] <= 0:
         return math.inf
-    earlier, later = (math.log2(probed[end - span] / probed[end]) / span for end in (-1 - span, -1))
+    earlier, later = (math.log2(probed.item(end - span) / probed.item(end)) / span for end in (-1 - span, -1))
     return math.inf if probed[-1] <= NEGLIGIBLE and later > 1.02 * earlier else float(later)

@@ -45,3 +45,9 @@ def test_a_power_tail_goes_on_past_its_table(shape):
     tail = table_of(lambda y: (1 + y) ** -shape)
     assert tail.mean == pytest.approx(1 / (shape - 1), rel=1e-14)
     assert tail.moment(3) == np.inf
+
+
+def test_a_tail_may_end_on_a_subnormal_value():
+    tail = table_of(lambda y: np.exp(-740 * y**2))
+    assert tail.exponent == np.inf
+    assert tail.mean == pytest.approx(np.sqrt(np.pi / 740) / 2, rel=1e-14)
