@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm, schur, solve_sylvester
 
 import problems
 from benchmarks.timing import verdict
@@ -54,24 +55,39 @@ def stochastic_premiums(kind: str, states: int, speed: float, claims: str = "exp
 def by_eigenvalues(keys: dict[str, Any], capitals: Array, discount: complex = 0.0) -> Array:
     """E exp(−δT) [state, capital] for exponential claims of mean 1, from the decaying modes of a system of ODEs.
 
-    The unknowns are E Φ(u − claim), and then Φ itself or E Φ(u + premium). Rounding grows with the speed of switching.
+    The unknowns are E Φ(u − claim), and then Φ itself or E Φ(u + premium).
     """
     switching, claims = np.array(keys["claim_generator"]), np.diag(keys["claim_intensity"])
     if keys["model"] == "markov-claims":
         premium = (1 + keys["loading"]) * stationary_law(switching) @ claims.diagonal()
-        one = np.eye(len(claims))
-        value, slope = np.hstack([0 * one, one]), np.hstack([-claims, claims + discount * one - switching]) / premium
+        one = np.eye(len(claims), dtype=np.longdouble)
+        killed = claims + discount * one - switching + one * (switching @ one.diagonal())
+        value, slope = np.hstack([0 * one, one]), np.hstack([-claims, killed]) / premium
     else:
         alike, one = np.eye(len(claims)), np.eye(len(claims) ** 2)
         switching = np.kron(keys["premium_generator"], alike) + np.kron(alike, switching)
         claims, premiums = np.kron(alike, claims), np.kron(np.diag(keys["premium_intensity"]), alike)
         value = np.linalg.solve(claims + premiums + discount * one - switching, np.hstack([claims, premiums]))
         slope = (np.hstack([0 * one, one]) - value) / keys["premium_size"]["mean"]
-    roots, modes = np.linalg.eig(np.vstack([value - np.hstack([one, 0 * one]), slope]))
-    decaying = np.argsort(roots.real)[: len(one)]
-    shares = np.linalg.solve(modes[: len(one), decaying], np.ones(len(one)))
-    found = value @ modes[:, decaying] @ (shares[:, None] * np.exp(np.outer(roots[decaying], capitals)))
+    matrix = np.vstack([value - np.hstack([one, 0 * one]), slope])
+    modes = _decaying_modes(matrix)
+    decay = (matrix[: len(one)] @ modes).astype(complex)
+    found = (value @ modes).astype(complex) @ np.transpose([expm(decay * capital).sum(axis=1) for capital in capitals])
     return found if discount.imag else found.real
+
+
+def _decaying_modes(matrix: Array) -> Array:
+    """Their span as [I; X]. Roots crowd near 0, so a step of Newton's method polishes X in the matrix's precision."""
+    half, rounded = len(matrix) // 2, matrix.astype(complex if np.iscomplexobj(matrix) else float)
+    border = np.sort(np.linalg.eigvals(rounded).real)[half - 1 : half + 1].mean()
+    # A cyclic chain's eigenvectors are nearly parallel, and Schur's are orthogonal.
+    modes = schur(rounded, "complex", sort=lambda root: root.real < border)[1][:, :half]
+    modes = modes @ np.linalg.inv(modes[:half])
+    modes[:half] = np.eye(half)
+    residual = (matrix[half:] @ modes - modes[half:] @ (matrix[:half] @ modes)).astype(complex)
+    left = rounded[half:, half:] - modes[half:] @ rounded[:half, half:]
+    modes[half:] -= solve_sylvester(left.astype(complex), -(rounded[:half] @ modes).astype(complex), residual)
+    return modes
 
 
 def measured(keys: dict[str, Any], **options: Any) -> tuple[float, problems.Result]:

@@ -92,7 +92,7 @@ class Run:
         self.ends.powers = other.ends.powers
 
     def adapt(self, edges: Array | None = None) -> PanelSolution:
-        edges = self.mesher.first() if edges is None else edges
+        edges = self._first() if edges is None else edges
         if self.unknowns(edges) > self.budget:
             raise EquationError(
                 f"max_unknowns: the equation needs at least {self.unknowns(edges):,} unknowns, "
@@ -131,6 +131,12 @@ class Run:
         self._check_solvable(best, latest.magnification)
         best.obstacle = obstacle
         return best
+
+    def _first(self) -> Array:
+        """The first mesh, reaching as far beyond the targets as is wanted and the budget allows."""
+        while self.unknowns(edges := self.mesher.first()) > self.budget and self.mesher.beyond > self.mesher.unit:
+            self.mesher.beyond = min(self.mesher.beyond, edges[-1] - edges[0]) / 4
+        return edges
 
     def solve_on(self, edges: Array) -> PanelSolution:
         return self._result(self._round(edges))

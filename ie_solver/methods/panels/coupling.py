@@ -138,7 +138,7 @@ class Coupling:
         grid, structure = system.grid, self.structure
         edges, widths = grid.edges[1:-1], grid.widths[:-1]
         chain, gap = structure.mixing
-        net = structure.orientation[:, None] * structure.felt_drift(edges, widths)
+        net = structure.orientation[:, None] * structure.felt_drift(edges, widths / grid.modes)
         gross = np.abs(net) + 2 * structure.falling_flow(edges)
         if not np.isfinite(gross).all():
             return

@@ -16,7 +16,7 @@ from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.methods.panels.scheme import Scheme
 from ie_solver.methods.panels.solution import ROUNDING, TIME_STEPS, PanelSolution
 from ie_solver.methods.panels.stepping import EULER, Path, Stepper
-from ie_solver.methods.panels.system import System
+from ie_solver.methods.panels.system import FEW, System
 from ie_solver.operators import Identity
 
 FIRST_STEPS, MAX_STEPS = 6, 400
@@ -47,7 +47,9 @@ class Evolution(Run):
 
     def adapt(self, edges: Array | None = None) -> PanelSolution:
         first = self._pilot.mesher.first()
-        self._pilot.budget = min(self.budget, max(ROUGH_UNKNOWNS, GROWTH * self.unknowns(first)))
+        # With many components a round in time is dear, and the pilot should leave no need for a second.
+        growth = GROWTH * (2 if len(self.structure.orders) > FEW and not self._ripples else 1)
+        self._pilot.budget = min(self.budget, max(ROUGH_UNKNOWNS, growth * self.unknowns(first)))
         self.previous = self._pilot.adapt(first)
         self.budget = min(self.budget, max(self._pilot.budget, self.previous.unknowns * 3 // 2))
         return super().adapt(self.previous.grid.edges)

@@ -23,12 +23,12 @@ class Flows(Structure):
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
         return total
 
-    def felt_drift(self, points: Array, widths: Array) -> Array:
-        """The net drift as panels of these widths feel it: without the rare gains that leap far over them."""
+    def felt_drift(self, points: Array, resolution: Array) -> Array:
+        """The net drift as a mesh with this resolution feels it: without the rare gains that leap far beyond it."""
         total = self.net_drift(points)
         for term in self.jumps:
             if term.law and (tail := term.law.upper) and tail.mean < math.inf:
-                leaps = tail.excess(np.maximum(widths, LEAP * tail.bulk))
+                leaps = tail.excess(np.maximum(resolution, LEAP * tail.bulk))
                 total = total - term.rates(len(total), points)[self.rows].real * leaps
         return total
 

@@ -20,7 +20,7 @@ from ie_solver.methods.survey import Survey
 from ie_solver.operators import Term
 from ie_solver.tables.integrals import Integrals
 
-TABLE_PRECISION = 1.5 * EPSILON  # Of a table's mass; measured errors stay below half of it.
+TABLE_PRECISION = 3 * EPSILON  # Of a table's mass, and of the blocks that equal panels round alike.
 
 
 class Scheme(ABC):
@@ -79,7 +79,7 @@ class Scheme(ABC):
             return [
                 Part(weight, self.jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision)
                 for upward, tail in ((False, term.law.lower), (True, term.law.upper))
-                if tail and (precision := TABLE_PRECISION + tail.uncertainty)
+                if tail and (precision := TABLE_PRECISION + tail.uncertainty + 2 * self.kernels.mass_error(tail, grid))
             ]
         if term.kind == "convolution":
             return [self._convolution(term, weight, grid)]
