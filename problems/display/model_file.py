@@ -28,8 +28,10 @@ def _scipy_keys(source: Any) -> dict[str, Any]:
     from scipy import stats  # Slow to import.
 
     family: Any = getattr(source, "dist", None)
-    name = getattr(family, "name", "")
-    if not name or name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
+    if family is None:
+        return {}
+    name = family.name
+    if name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
         return {}
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, source.args, strict=False)) | source.kwds

@@ -30,6 +30,7 @@ COMPARED_POINTS, SIMULATED_POINTS = 3, 6
 # A pilot run counts the events of a path, so that the work is bounded and yet the same on every machine.
 PILOT_PATHS, MOST_PATHS, EVENTS = 400, 100_000, 1e7
 SEEN = 0.01  # The least probability that a short simulation measures well.
+STUDY_TOL = 1e-5  # Enough meshes to show a trend. For observed claims, finer ones take seconds.
 AGREEING = 4  # Standard errors. By chance one point in 16,000 lies farther out.
 
 
@@ -112,7 +113,7 @@ def convergence(case: Case) -> Blocks:
     if case.model.quantity(case.quantity).pose is None:
         yield from _tightening(case)
         return
-    study = case.model.convergence(case.quantity, case.points, tol=case.settings.tol, **case.options)
+    study = case.model.convergence(case.quantity, case.points, tol=STUDY_TOL, **case.options)
     yield Text(
         "The equation is solved on ever finer meshes, at a low degree so that the fall of the error can be seen. "
         "Each solution is measured against a much finer one. The solver's own estimate should lie above that error."
