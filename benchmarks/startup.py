@@ -19,7 +19,8 @@ def seconds(arguments: list[str], cache: str) -> tuple[float, float]:
     """Elapsed time and CPU time."""
     start, before = time.perf_counter(), os.times()
     command = [sys.executable, "-m", "problems.cli", *arguments]
-    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
+    caches = {"NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(command, env=os.environ | caches, capture_output=True, check=True)
     after = os.times()
     user, system = after.children_user - before.children_user, after.children_system - before.children_system
     return time.perf_counter() - start, user + system
@@ -28,6 +29,7 @@ def seconds(arguments: list[str], cache: str) -> tuple[float, float]:
 def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as cache:
+        seconds(["models"], cache)  # Writes the bytecode, as installing does.
         for name, arguments, repeats, target in COMMANDS:
             elapsed, cpu = map(min, zip(*(seconds(arguments, cache) for _ in range(repeats)), strict=True))
             rows.append([name, f"{elapsed:.2f}", f"{cpu:.2f}", f"{target} {verdict(elapsed < target)}"])
