@@ -27,10 +27,9 @@ def _scipy_keys(source: Any) -> dict[str, Any]:
     """Empty unless a model file would find the same family under its name."""
     from scipy import stats  # Slow to import.
 
-    family: Any = getattr(source, "dist", None)
-    if family is None:
+    if not hasattr(source, "dist"):
         return {}
-    name = family.name
+    family, name = source.dist, source.dist.name
     if name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
         return {}
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
