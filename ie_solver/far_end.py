@@ -23,12 +23,14 @@ class Balance:
     """`weights` combine the equations so that u itself drops out. Far away, u − limit is a multiple of `shape`.
 
     `length` is half the variance rate over the net drift: the decay length for a small loading. It may be infinite.
+    `swing` is the most that one starting component gains over another in the long run.
     """
 
     weights: Array
     shape: Array
     precision: float
     length: float
+    swing: float
 
 
 def find_balance(structure: Structure, trend: int = 1) -> Balance | None:
@@ -58,7 +60,8 @@ def find_balance(structure: Structure, trend: int = 1) -> Balance | None:
     correction = right[:-1].T @ (left[:, :-1].T @ centred @ shape / strengths[:-1])
     length = float(weights @ (spread @ shape - centred @ correction) / net)
     precision = EPSILON * (strengths[0] / strengths[-2] if count > 1 else 1.0)
-    return Balance(weights, shape, precision, length if has_variance and length > 0 else math.inf)
+    swing = float(np.ptp(correction) / np.abs(shape).max())
+    return Balance(weights, shape, precision, length if has_variance and length > 0 else math.inf, swing)
 
 
 def _expansion(equation: Equation) -> tuple[Array, bool]:

@@ -82,7 +82,8 @@ class Run:
             widest = NARROW if is_delicate else WIDEST * (self.modes - 2)
             self.mesher.decay = (length, widest, min(-math.log(floor), 100 if is_delicate else 300))
             if equation.components > 1:
-                self.mesher.beyond = -math.log(goal.tol) * min(MEMORIES * self.structure.memory(), length)
+                fading = -math.log(goal.tol) * min(MEMORIES * self.structure.memory(), length)
+                self.mesher.beyond = fading + self.ends.balance.swing
 
     def unknowns(self, edges: Array) -> int:
         return self.structure.equation.components * Grid(edges, self.modes).length
