@@ -29,10 +29,10 @@ def _scipy_keys(source: Any) -> dict[str, Any]:
 
     if not hasattr(source, "dist"):
         return {}
-    family, name = source.dist, source.dist.name
-    if name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(family):
+    name = source.dist.name
+    if name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(source.dist):
         return {}
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*(source.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, source.args, strict=False)) | source.kwds
     return {"dist": name} | {key: float(number) for key, number in parameters.items()}
 
