@@ -30,7 +30,7 @@ def _scipy_keys(source: Any) -> dict[str, Any]:
     if not hasattr(source, "dist"):
         return {}
     name = source.dist.name
-    if name in (*NAMED, "pareto") or type(getattr(stats, name, None)) is not type(source.dist):
+    if name in (*NAMED, "pareto") or not isinstance(getattr(stats, name, None), type(source.dist)):
         return {}
     names = [*(source.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, source.args, strict=False)) | source.kwds
