@@ -1,5 +1,8 @@
 """Linear integro-differential equations and systems, solved to a tolerance with an error estimate."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from ie_solver.convergence import convergence_study
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import ConvergenceWarning, EquationError
@@ -18,10 +21,11 @@ from ie_solver.operators import (
 )
 from ie_solver.solution import Solution
 from ie_solver.solving import solve
-from ie_solver.stationary import Stationary
-from ie_solver.stationary.regimes import Regime
 from ie_solver.stepwise import Stepwise
 from ie_solver.study import ConvergenceStudy
+
+if TYPE_CHECKING:
+    from ie_solver.stationary import Regime, Stationary
 
 __all__ = [
     "Condition",
@@ -47,3 +51,9 @@ __all__ = [
     "kron_sum",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in ("Regime", "Stationary"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.stationary"), name)  # On first use, since numba is slow to import.

@@ -16,9 +16,11 @@ from ie_solver.stationary import curves, measures, study
 from ie_solver.stationary.adaptive import Estimate, Run
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.measures import Found
-from ie_solver.stationary.regimes import Regimes
+from ie_solver.stationary.regimes import Regime, Regimes
 from ie_solver.stationary.stays import Region, Stay
 from ie_solver.study import ConvergenceStudy
+
+__all__ = ["Estimate", "Regime", "Stationary", "Stays"]
 
 NO_POINTS = np.empty(0)
 STUDY_TOL = 1e-11

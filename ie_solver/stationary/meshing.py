@@ -14,10 +14,11 @@ from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.mesh import FEW, LAST_OCTAVE, Mesher
 from ie_solver.methods.panels.steps import Steps, find_steps
 from ie_solver.methods.survey import Survey
+from ie_solver.mirroring import mirrored
 from ie_solver.operators import Operator
 from ie_solver.scales import find_scales
 from ie_solver.stationary.law import MeshLaw
-from ie_solver.stationary.regimes import Regimes, mirrored, on_line
+from ie_solver.stationary.regimes import Regimes, on_line
 
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
 # In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.

@@ -3,6 +3,8 @@
 The commands import what they need when they run, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -41,6 +43,9 @@ app.command()(reproduce)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 bad input, 3 tolerance not reached."""
+    if arguments is None:  # Collecting garbage among the libraries' objects would take longer than most solves.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page has no Greek letters.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ie_solver import Law
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.mirroring import Mirrored
 from problems.errors import InputError
 
 PhaseForm = tuple[Array, Array]
@@ -68,41 +68,14 @@ class Delegating(Distribution):
         return self.law.is_discrete
 
 
-class Negated(Distribution):
+class Negated(Mirrored, Distribution):
     """−X, which shares the tables of X."""
 
-    def __init__(self, of: Distribution) -> None:
-        self.of = of
-
-    def upper_tail(self, size: Array) -> Array:
-        return self.of.lower_tail(size)
-
-    def lower_tail(self, size: Array) -> Array:
-        return self.of.upper_tail(size)
-
-    @property
-    def atoms(self) -> tuple[Array, Array]:
-        return -self.of.atoms[0], self.of.atoms[1]
-
-    @property
-    def kinks(self) -> Array:
-        return -self.of.kinks
-
-    @property
-    def is_discrete(self) -> bool:
-        return self.of.is_discrete
+    of: Distribution
 
     @property
     def lowest(self) -> float:
         return -self.of.upper.reach if self.of.upper else 0.0
-
-    @cached_property
-    def upper(self) -> Tail | None:
-        return self.of.lower
-
-    @cached_property
-    def lower(self) -> Tail | None:
-        return self.of.upper
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         return -self.of.draw(random, count)

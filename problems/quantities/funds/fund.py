@@ -1,16 +1,18 @@
 """What the quantities see of a fund, and its stationary law as the engine takes it."""
 
 import math
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ie_solver import Operator, Regime, Stationary
+from ie_solver import Operator
 from ie_solver.methods import DEFAULT
-from ie_solver.stationary import Estimate
 from problems.errors import BadKey, InputError
 from problems.quantities.process import Dynamics, Start
 from problems.quantities.quantity import Answer, Request
+
+if TYPE_CHECKING:
+    from ie_solver.stationary import Estimate, Stationary
 
 LOW, HIGH = 0, 1
 LATTICE = 1e-3  # Sizes that are all multiples of more than this share of a typical one lie on a lattice.
@@ -47,8 +49,10 @@ def speed(dynamics: Dynamics) -> float:
     )
 
 
-def stationary(fund: Fund, request: Request, floor: float) -> Stationary:
+def stationary(fund: Fund, request: Request, floor: float) -> "Stationary":
     """With capitals counted from the lower threshold, so that a high one costs no digits."""
+    from ie_solver.stationary import Regime, Stationary  # Slow to import.
+
     if request.method not in (None, DEFAULT):
         raise BadKey("method", f"{request.method} cannot find a stationary law. Use {DEFAULT}.")
     require_density(fund)
@@ -74,7 +78,7 @@ def require_density(fund: Fund) -> None:
         )
 
 
-def as_answer(found: Estimate, floor: float, rows: int = 1, low: float = 0.0, high: float = math.inf) -> Answer:
+def as_answer(found: "Estimate", floor: float, rows: int = 1, low: float = 0.0, high: float = math.inf) -> Answer:
     values, errors = (np.atleast_2d(part) for part in (np.clip(found.value, low, high) + 0.0, found.error))
     if len(values) < rows:  # A chain of one state.
         values, errors = np.repeat(values, rows, 0), np.repeat(errors, rows, 0)

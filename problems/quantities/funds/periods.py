@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.stationary import Stays
-from ie_solver.stationary.regimes import mirrored
+from ie_solver.mirroring import mirrored
 from problems.errors import BadKey, InputError
 from problems.keys import NonNegative
 from problems.quantities import process, ruin_time
@@ -26,6 +25,9 @@ from problems.quantities.funds.fund import (
 from problems.quantities.process import Dynamics, Start
 from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Options, Points, Quantity, Request
 from problems.quantities.ruin import round_range
+
+if TYPE_CHECKING:
+    from ie_solver.stationary import Stays
 
 JUST_SHORT = 1e-11  # An income that reaches 0 exactly ends insolvency, though a claim that does so is no ruin.
 
@@ -54,7 +56,7 @@ class Period:
         """From the level at which the period ends."""
         return capitals - fund.thresholds[0] if self.regime == HIGH else -capitals
 
-    def stays(self, fund: Fund, request: Request, floor: float, start: str) -> Stays:
+    def stays(self, fund: Fund, request: Request, floor: float, start: str) -> "Stays":
         if self.regime == LOW:
             _require_insolvency(fund)
         high = math.inf if self.regime == HIGH else -fund.thresholds[0]
