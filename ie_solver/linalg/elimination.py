@@ -35,7 +35,10 @@ def inverse(block: Array, scale: Array) -> Array:
     factors, pivots, failure = factor(block)
     if failure or not np.isfinite(rows).all():
         raise Breakdown
-    return invert(factors, pivots, lwork=64 * len(block), overwrite_lu=True)[0] * scale[:, None] * rows
+    inverted = invert(factors, pivots, lwork=64 * len(block), overwrite_lu=True)[0]
+    inverted *= scale[:, None]
+    inverted *= rows
+    return inverted
 
 
 class Elimination:

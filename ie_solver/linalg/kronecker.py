@@ -79,13 +79,17 @@ class KroneckerSum:
                 target += weight * product.matrix
         return block
 
-    def across(self, row: int, column: int, vectors: Array, transposed: bool = False) -> Any:
-        """The block between two different components, or its transpose, on each of [..., length]."""
-        return sum(
-            (replace(product, matrix=product.matrix.T) if transposed else product).within(weight * vectors)
-            for product in self.products
-            if (weight := product.weight[row, column])
-        )
+    def across(self, row: int, column: int, vectors: Array, transposed: bool = False) -> Array:
+        """The block between two linked components, or its transpose, on each of [..., length]."""
+        images = []
+        for product in self.products:
+            if weight := product.weight[row, column]:
+                if product.matrix.ndim == 1:
+                    images.append(vectors * (weight * product.matrix))
+                else:
+                    turned = replace(product, matrix=product.matrix.T) if transposed else product
+                    images.append(turned.within(weight * vectors))
+        return sum(images[1:], images[0])
 
     def between(self, rows: Array, columns: Array) -> list[Product]:
         """The products for some equations and some components."""

@@ -80,7 +80,7 @@ def _pairs(flows: Array, law: Array) -> Array:
         if sets[component] < 0:
             free = np.where(sets < 0, speeds[component], -1)
             if free.max() >= NEARLY * speeds[component].max():
-                sets[[component, free.argmax()]] = sets.max() + 1
+                sets[[component, int(free.argmax())]] = sets.max() + 1
             else:
                 sets[component] = sets[speeds[component].argmax()]
     return (sets == np.arange(sets.max() + 1)[:, None]).astype(float)

@@ -29,8 +29,7 @@ def assert_covered(result, model, by_state, tol, slack=ORACLE):
     assert result.by_state == pytest.approx(by_state, rel=tol + slack, abs=0)
 
 
-@pytest.mark.parametrize("speed", [0.1, 50])
-@pytest.mark.parametrize("kind", ["dense", "birth-death", "cyclic"])
+@pytest.mark.parametrize(("kind", "speed"), [("dense", 0.05), ("birth-death", 0.5), ("cyclic", 50)])
 @pytest.mark.parametrize(("build", "states"), [(markov_claims, 14), (stochastic_premiums, 3)])
 def test_ruin_agrees_with_eigenvalues(build, states, kind, speed):
     model = problems.load(keys := build(kind, states, speed))

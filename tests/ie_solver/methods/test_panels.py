@@ -11,6 +11,7 @@ from numpy import cos, exp, inf, log, pi, sin, sqrt
 from scipy import special, stats
 
 import ie_solver as ie
+import problems
 from benchmarks.equations import EQUATIONS
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
 from tests.manufactured import manufactured
@@ -199,3 +200,10 @@ def test_gains_whose_mean_lies_far_beyond_the_mesh_leave_ruin_all_but_certain():
     gains = Jump(stats.pareto(1.0766, scale=0.003))  # The drift is upward only with gains above 1e19.
     solution = ie.solve(Equation(0.9587 * D + CLAIM + gains, exterior=(1, 0)), tol=1e-4, at=[1e7])
     assert solution(1e7) == pytest.approx(1, rel=1e-4)
+
+
+def test_rounding_is_covered_where_a_tiny_loading_magnifies_it():
+    size = {"dist": "weibull", "shape": 0.5, "scale": 1.2040427661408828}
+    model = problems.CramerLundberg(claim_intensity=305.5984763535768, claim_size=size, loading=0.0002398433209707411)
+    result = model.solve("ruin", [1355432.978255404], atol=0, method="galerkin")
+    assert abs(result.value - 2.9132986888343753e-20) <= result.error  # The audit's value, in high precision.
