@@ -69,7 +69,7 @@ def find_levels(equation: Equation) -> Levels | None:
     if not spacing or drift[0, 0] < 0 or not np.array_equal(drift, drift[0, 0] * np.eye(count)):
         return None
     plain = [term.matrix(count) for term in others if not term.order]
-    moves = {0: sum(plain, -sum(term.matrix(count) for term in jumps))}
+    moves = {0: np.sum(plain + [-term.matrix(count) for term in jumps], axis=0)}
     for term, law in zip(jumps, laws, strict=True):
         for value, mass in zip(*law.atoms, strict=True):
             step = round(value / spacing)
