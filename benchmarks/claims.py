@@ -24,7 +24,8 @@ from ie_solver.text import aligned
 
 LOADING, TOL = 0.1, 1e-8
 SECONDS, GROWTH = 10, 12  # The targets: for a million rows, and for ten times the rows.
-CELLS = 10 * 2**14  # The default capitals are tenths of the last, and so are nodes.
+# The default capitals are tenths of the last, and so are nodes. The larger grid serves where the smaller is too coarse.
+CELLS = 10 * 2**14, 10 * 2**17
 LAWS: dict[str, Callable[[np.random.Generator, int], Array]] = {
     "gamma": lambda random, count: random.gamma(2, 500, count),
     "lognormal": lambda random, count: random.lognormal(7, 1.5, count),
@@ -87,7 +88,7 @@ def trapezoids(claims: Array, end: float, cells: int) -> Array:
     return fftconvolve(load, inverse[: cells + 1])[: cells + 1]
 
 
-def reference(claims: Array, end: float, cells: int = CELLS) -> tuple[Array, Array]:
+def reference(claims: Array, end: float, cells: int) -> tuple[Array, Array]:
     """ψ at the tenths of `end` by Richardson's extrapolation, which shares no code with the solver, and its error."""
     grids = np.array([trapezoids(claims, end, count)[:: count // 10] for count in (cells, 2 * cells, 4 * cells)])
     coarse, fine = grids[1:] + np.diff(grids, axis=0) / 3
@@ -102,7 +103,10 @@ def command_row(case: Case, folder: Path, rows: int) -> list[str]:
     )
     seconds = sum(os.times()[2:4]) - sum(before[2:4])
     result = json.loads(done.stdout)
-    exact, doubt = reference(claims, result["at"][-1])
+    for cells in CELLS:
+        exact, doubt = reference(claims, result["at"][-1], cells)
+        if np.all(doubt < TOL * exact):
+            break
     misses = np.abs(result["value"] - exact)
     met = seconds < SECONDS and result["converged"] and bool(np.all(misses <= TOL * exact + doubt))
     shares = (f"{np.max(part / exact):.0e}" for part in (result["error"], misses, doubt))

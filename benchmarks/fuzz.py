@@ -5,6 +5,7 @@ Run `python -m benchmarks.fuzz [--family F] [--count N] [--start N]`. A fault is
 
 import argparse
 import io
+import itertools
 import json
 import math
 import re
@@ -157,7 +158,9 @@ def scipy_law(random: Random, number: int) -> Trial:
 
 
 def quick_solve(random: Random, number: int) -> Trial:
-    keys = extreme_keys(random, random.randint(1, 2))
+    """The first extreme model that loads."""
+    draws = (extreme_keys(random, random.randint(1, 2)) for _ in itertools.count())
+    keys = next(keys for keys in draws if outcome(partial(problems.load, keys)) != "refused")
 
     def solve() -> None:
         model = problems.load(keys)
@@ -273,7 +276,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 
 def outcome(work: Callable[[], object], patience: float = PATIENCE) -> str:
-    """ "accepted", "refused", or else what is wrong."""
+    """The word accepted or refused, or else what is wrong."""
     try:
         with time_limit(patience), warnings.catch_warnings(action="error"):
             work()

@@ -63,8 +63,8 @@ class Atoms(Law):
     """Finitely many values, with probabilities proportional to the weights."""
 
     def __init__(self, values: Array, weights: Array) -> None:
-        self._values, owner = np.unique(values[weights > 0], return_inverse=True)
-        masses = np.bincount(owner, weights[weights > 0]).astype(np.longdouble)
+        self._values, weights = merged_atoms(values, weights)
+        masses = weights.astype(np.longdouble)
         masses /= masses.sum()
         self._masses = masses.astype(float)
         self._above = np.append(np.cumsum(masses[::-1])[::-1], 0).astype(float)
@@ -83,6 +83,12 @@ class Atoms(Law):
     @property
     def is_discrete(self) -> bool:
         return True
+
+
+def merged_atoms(values: Array, masses: Array) -> tuple[Array, Array]:
+    """The distinct values that have mass, in order, and their masses."""
+    distinct, owner = np.unique(values[masses > 0], return_inverse=True)
+    return distinct, np.bincount(owner, masses[masses > 0], len(distinct))
 
 
 def as_law(law: Any) -> Law:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from scipy.linalg import block_diag
 
 from ie_solver.arrays import Array
-from ie_solver.laws import Atoms
+from ie_solver.laws import Atoms, merged_atoms
 from problems.distributions.base import Distribution, PhaseForm
 from problems.keys import Keys, List, NonNegative, Positive, PositiveOrInfinite, Probabilities
 
@@ -62,10 +62,8 @@ class Mixture(Keys, Distribution):
         return min(part.lowest for _, part in self.parts)
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
-        chosen, values = (
-            random.choice(len(self.parts), count, p=[weight for weight, _ in self.parts]),
-            np.empty(count),
-        )
+        chosen = random.choice(len(self.parts), count, p=[weight for weight, _ in self.parts])
+        values = np.empty(count)
         for index, (_, part) in enumerate(self.parts):
             values[chosen == index] = part.draw(random, int((chosen == index).sum()))
         return values
@@ -90,8 +88,12 @@ class Layer(Keys, Distribution):
 
     def upper_tail(self, size: Array) -> Array:
         if self.is_discrete:  # Mapping a size back could round it across an atom.
-            return Atoms(*self.atoms).upper_tail(size)
+            return self._exact.upper_tail(size)
         return self.of.upper_tail(self.deductible + size / self.share) * (size < self.share * self.limit)
+
+    @cached_property
+    def _exact(self) -> Atoms:
+        return Atoms(*self.atoms)
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
@@ -115,8 +117,3 @@ class Layer(Keys, Distribution):
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         return self.paid(self.of.draw(random, count))
-
-
-def merged_atoms(values: Array, masses: Array) -> tuple[Array, Array]:
-    distinct, owner = np.unique(values[masses > 0], return_inverse=True)
-    return distinct, np.bincount(owner, masses[masses > 0], len(distinct))

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.laws import Atoms
+from ie_solver.laws import Atoms, merged_atoms
 from ie_solver.tables.tails import Tail, tabulate_tail
 from problems.distributions.base import Distribution, require_non_negative
-from problems.distributions.composite import merged_atoms
 from problems.errors import InputError
 
 MAX_PAIRS = 10_000_000
-CHUNK = 2**20
+MAX_CROWD = 30_000  # Atoms beside a continuous size. Each meets every other, so this many take about a minute.
+CHUNK = 2**20  # Values of a tail computed at once.
 
 
 class Difference(Distribution):
@@ -24,6 +24,12 @@ class Difference(Distribution):
         pairs = len(_breaks(first)) * len(_breaks(second))
         if pairs > MAX_PAIRS:
             raise InputError(f"The two sizes have {pairs:,} pairs of values; the limit is {MAX_PAIRS:,}. Round one.")
+        crowd = max(len(first.atoms[0]), len(second.atoms[0]))
+        if crowd > MAX_CROWD and not self.is_discrete:
+            raise InputError(
+                f"One of two sizes that are netted has {crowd:,} distinct values; beside a continuous size the limit "
+                f"is {MAX_CROWD:,}. Round the values to three significant digits."
+            )
 
     def upper_tail(self, size: Array) -> Array:
         return self._exact.upper_tail(size) if self.is_discrete else _exceeds(self.first, self.second, size)

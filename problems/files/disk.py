@@ -29,8 +29,7 @@ def quoted(value: object) -> str:
 def read_bytes(path: Path, limit: int) -> bytes:
     too_large = InputError(f"is over the limit of {limit / MEGABYTE:g} MB. Keep only what is needed in it.")
     try:
-        if path.is_dir():
-            raise InputError("is a folder. Name a file in it.")
+        _refuse_folder(path)
         if path.stat().st_size > limit:
             raise too_large
         content = bytearray()
@@ -53,8 +52,7 @@ def write_whole(path: Path, content: bytes) -> None:
     """Write a file whole or not at all. An existing file keeps its permissions, and a link its target."""
     with naming(path):
         try:
-            if path.is_dir():
-                raise InputError("is a folder. Name a file in it.")
+            _refuse_folder(path)
             if not path.parent.is_dir():
                 raise InputError(f"the folder {path.parent} does not exist. Create it, or choose another.")
             if path.exists() and not path.is_file():
@@ -65,6 +63,11 @@ def write_whole(path: Path, content: bytes) -> None:
             raise
         except (OSError, ValueError, RuntimeError) as error:  # RuntimeError is a loop of links
             raise InputError(f"cannot be written: {_cause(error)}. Choose another name or folder.") from None
+
+
+def _refuse_folder(path: Path) -> None:
+    if path.is_dir():
+        raise InputError("is a folder. Name a file in it.")
 
 
 def _replace(path: Path, content: bytes) -> None:

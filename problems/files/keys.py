@@ -84,7 +84,7 @@ def _syntax_error(language: str, text: str, line: int, cause: str) -> InputError
         fix = "Write numbers with a decimal point and no thousands separator."
     else:
         fix = "Correct it or the line before."
-    return InputError(f"line {line} is not valid {language}: {cause[:200]}, in {quoted(source)}. {fix}")
+    return InputError(f"line {line} is not valid {language}: {cause}, in {quoted(source)}. {fix}")
 
 
 def _check_letters(keys: Any, text: str) -> None:

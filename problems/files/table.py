@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from problems.errors import InputError, suggestion
 from problems.files.amounts import Cell, is_number
-from problems.files.disk import quoted
+from problems.files.disk import LONGEST_QUOTE, quoted
 from problems.files.text import folded
-from problems.files.words import CLAIM_WORD, NOT_CLAIMS, is_blank, is_label, is_year, spelled
+from problems.files.words import CLAIM_WORD, NOT_CLAIMS, has_name, is_blank, is_label, is_year, spelled
 
 HEAD_ROWS = 200  # the layout is judged from these, so that a long file is passed over only once
 COLUMN_LIMIT = 16_384  # as in Excel
@@ -140,7 +140,7 @@ def _named_layout(head: list[Row], name: str, header: Sequence[Cell], start: int
     wanted = folded(name)
     # A name that is a number must not match a claim.
     searched = head[: start + (not header and is_year(name))] if is_number(name) else head
-    matches = [i for i, (_, cells) in enumerate(searched) if wanted in map(folded, map(spelled, cells))]
+    matches = [i for i, (_, cells) in enumerate(searched) if has_name(cells, name)]
     if not matches:
         raise InputError(f"has no column {quoted(name)}. {_other_names(name, header)}")
     # A title may hold the name too, but fills fewer cells than the header.
@@ -159,7 +159,7 @@ def _other_names(name: str, header: Sequence[Cell]) -> str:
         return "Write a position without quotes."
     if not header:
         return "It has no header, so set column to a position from 1."
-    names = [spelled(cell)[:60] for cell in header if not is_blank(cell)]
+    names = [spelled(cell)[:LONGEST_QUOTE] for cell in header if not is_blank(cell)]
     offer = suggestion(name, names)
     if offer.startswith("Choose") and len(names) > LISTED_NAMES:
         offer = f"The first are: {', '.join(names[:LISTED_NAMES])}."

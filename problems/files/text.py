@@ -37,8 +37,9 @@ def decode(content: bytes, encoding: str | None = None, expected: str | None = N
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding
     text = _decode_as(content, encoding) if encoding else _decode_unmarked(content, expected)
-    if CONTROL_CHARACTER.search(text[:SAMPLE_BYTES]):
-        raise InputError("holds binary data, not text. Check the name, or save it again as UTF-8 text.")
+    if found := CONTROL_CHARACTER.search(text, 0, SAMPLE_BYTES):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"line {line} holds binary data, not text. Check the name, or save it again as UTF-8 text.")
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if fenced := CODE_FENCE.fullmatch(text):

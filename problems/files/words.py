@@ -1,8 +1,10 @@
 """What a cell that is no number says: a column's name, a missing value or a total."""
 
 import re
+from collections.abc import Iterable
 
 from problems.files.amounts import Cell, is_number
+from problems.files.text import folded
 
 YEAR = r"(?:19|20)\d\d"
 CLAIM_WORD = re.compile(
@@ -36,6 +38,10 @@ def is_year(cell: Cell) -> bool:
 def spelled(cell: Cell) -> str:
     """The cell as its user sees it."""
     return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def has_name(cells: Iterable[Cell], name: str) -> bool:
+    return folded(name) in map(folded, map(spelled, cells))
 
 
 def is_label(cell: Cell) -> bool:

@@ -12,7 +12,7 @@ from problems.files.amounts import Cell, is_number
 from problems.files.disk import MEGABYTE, quoted
 from problems.files.table import HEAD_ROWS, Row, Table
 from problems.files.text import folded
-from problems.files.words import is_blank, spelled
+from problems.files.words import has_name, is_blank
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -114,7 +114,7 @@ def _rank(table: Table, column: str | int | None) -> int:
     cells = [cell for _, row in table.head for cell in row]
     if not any(map(is_number, cells)):
         return 0
-    return 1 + (isinstance(column, str) and folded(column) in map(folded, map(spelled, cells)))
+    return 1 + (isinstance(column, str) and has_name(cells, column))
 
 
 def _table(workbook: "CalamineWorkbook", name: str) -> Table:

@@ -214,7 +214,7 @@ class Problem:
     def _find_features(self) -> Array:
         equation = self.equation
         functions = [term.coefficient for term in equation.terms if term.factors]
-        functions += [equation.sample_forcing] * callable(equation.forcing)
+        functions += [equation.sample_forcing] if callable(equation.forcing) else []
         tables = [self._table(lambda y, f=f: f(placed(equation, y))) for f in functions]
         tails = [_of_tail(term.law.lower) for term in equation.terms if term.law and term.law.lower]
         edges = [table.edges for table in tables] + [tail.edges for tail in tails]

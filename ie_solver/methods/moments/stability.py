@@ -42,6 +42,8 @@ class Rung:
 
 
 class Stability:
+    """The rungs of one problem, built as residuals call for them. The blocks lie between `edges`."""
+
     def __init__(self, problem: Problem, scale: float) -> None:
         terms = problem.equation.terms
         # Jumps damp short waves. Without them a wave as short as the shortest length may travel far.

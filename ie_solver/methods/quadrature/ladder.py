@@ -11,13 +11,7 @@ from ie_solver.goal import Goal
 from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.linear import Inverse
 from ie_solver.methods.quadrature.parts import Tables
-from ie_solver.methods.quadrature.probes import (
-    PRECISION,
-    may_be_singular,
-    rounding_errors,
-    stiffness,
-    vanishes,
-)
+from ie_solver.methods.quadrature.probes import PRECISION, may_be_singular, rounding_errors, stiffness, vanishes
 from ie_solver.methods.quadrature.result import Bound, GridSolution, errors_beyond, interpolation_errors
 from ie_solver.methods.quadrature.richardson import Tableau, error_powers
 from ie_solver.methods.quadrature.rough import RoughPart
@@ -46,6 +40,8 @@ def smallest_allowed(goal: Goal, grid: Grid, values: Array) -> float:
 
 
 class Ladder:
+    """Each grid starts from the solution on the one before, and adds to one Romberg table."""
+
     def __init__(self, structure: Structure, tables: Tables, cut: Cut, goal: Goal) -> None:
         self.structure, self.tables, self.cut, self.goal = structure, tables, cut, goal
         has_atoms = any(len(term.law.atoms[0]) for term in structure.jumps if term.law)

@@ -6,7 +6,7 @@ A vector is [..., left value, nodes, right value], and row n belongs to the B-sp
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -118,7 +118,7 @@ class Tables:
             sides = (term.law.lower, term.law.lower_tail), (term.law.upper, term.law.upper_tail)
             return [self._jump(tail, at, grid, order, bool(up)) for up, (tail, at) in enumerate(sides) if tail]
         if term.kind == "convolution":
-            moments = _moments(self.kernel(term), grid.step * np.arange(grid.cells), grid.step, order + 2)
+            moments = cell_moments(self.kernel(term), grid, order + 2)
             weights, edge = (
                 np.cumsum(_splined(moments, spread) * np.longdouble(grid.step)) for spread in (order + 2, order + 1)
             )
@@ -135,8 +135,8 @@ class Tables:
             table = tabulate(function, self.edges, TABLE_FLOOR)
             self.uncertainty = max(self.uncertainty, table.uncertainty)
             pieces = table.coefficients.reshape(-1, *table.coefficients.shape[-2:])
-            self._known[function] = [Integrals(type(table)(table.edges, p, table.misfit), np.inf) for p in pieces]
-        moments = [_moments(each, grid.nodes[:-1], grid.step, order) for each in self._known[function]]
+            self._known[function] = [Integrals(replace(table, coefficients=piece), np.inf) for piece in pieces]
+        moments = [each.moments(grid.nodes[:-1], np.array(grid.step), order) for each in self._known[function]]
         return np.array([_splined(each, order)[order - 1 :] for each in moments])
 
     def kernel(self, source: Term | Tail) -> Integrals:
@@ -149,13 +149,14 @@ class Tables:
 
     def _jump(self, tail: Tail, function: Function, grid: Grid, order: int, upward: bool) -> Toeplitz:
         lags = grid.step * np.arange(grid.cells + 1)
-        moments = _moments(self.kernel(tail), lags[:-1], grid.step, order + 1)
+        moments = cell_moments(self.kernel(tail), grid, order + 1)
         edge = _splined(moments, order)[order - 1 :] if order else function(lags * INSIDE)
         return Toeplitz(-_splined(moments, order + 1), -edge, True, upward)
 
 
-def _moments(integrals: Integrals, starts: Array, step: float, size: int) -> Array:
-    return integrals.moments(starts, np.array(step), size)
+def cell_moments(integrals: Integrals, grid: Grid, size: int) -> Array:
+    """The Legendre moments [cell, mode] of a kernel, over each cell's lags from the grid's left end."""
+    return integrals.moments(grid.step * np.arange(grid.cells), np.array(grid.step), size)
 
 
 @cache

@@ -9,7 +9,7 @@ from scipy import fft
 
 from ie_solver.arrays import Array
 from ie_solver.methods.quadrature.grid import Grid
-from ie_solver.methods.quadrature.parts import Tables
+from ie_solver.methods.quadrature.parts import Tables, cell_moments
 from ie_solver.posing import Structure
 from ie_solver.tables.integrals import Integrals
 
@@ -70,5 +70,4 @@ class RoughPart:
         return rows, flow
 
     def _moment(self, tail: Integrals, mode: int) -> Array:
-        step = self._grid.step
-        return tail.moments(step * np.arange(self._grid.cells), np.array(step), mode + 1)[:, mode]
+        return cell_moments(tail, self._grid, mode + 1)[:, mode]

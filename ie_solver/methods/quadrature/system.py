@@ -10,7 +10,7 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.far_end import Balance, find_balance, forcing_beyond
 from ie_solver.laws import Law
 from ie_solver.methods.quadrature.grid import WIDTH, Grid
-from ie_solver.methods.quadrature.parts import INSIDE, Action, Tables, Toeplitz, unsuitable
+from ie_solver.methods.quadrature.parts import INSIDE, Action, Tables, Toeplitz, cell_moments, unsuitable
 from ie_solver.posing import LEFT, RIGHT, Structure
 
 EXTENDED = float(np.finfo(np.longdouble).eps) / EPSILON  # The precision of residuals, against that of data.
@@ -88,10 +88,8 @@ class System:
         self._close()
         self.kept = np.ones(self.shape)  # 1 in the equations' rows.
         self.kept.reshape(-1)[list(self.closing)] = 0
-        numbers = [self.load, *(a for part in self.parts for a in (part.weight, part.coefficient))]
-        kernels = (value for part in self.parts for value in vars(part.action).values())
-        self.is_complex = any(np.iscomplexobj(a) for a in kernels) or any(a.imag.any() for a in numbers)
-        self.is_complex |= any(np.iscomplexobj(array) for array in numbers[1:])
+        numbers = (a for part in self.parts for a in (part.weight, part.coefficient, *vars(part.action).values()))
+        self.is_complex = bool(self.load.imag.any()) or any(map(np.iscomplexobj, numbers))
         self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
         self.load = self.load if self.is_complex else self.load.real.copy()
 
@@ -213,8 +211,7 @@ class System:
                 row[:, -1] -= weights * term.law.upper.mean
                 row[:, -2:] += np.outer(at_nodes, [1, -1]) * self._trapezoid_error(term.law)
             if term.law and (tail := term.law.lower):
-                lags = grid.step * np.arange(grid.cells)[::-1]
-                mean, tilt = self.tables.kernel(tail).moments(lags, np.array(grid.step), 2).T * grid.step / 2
+                mean, tilt = cell_moments(self.tables.kernel(tail), grid, 2)[::-1].T * grid.step / 2
                 row[:, 1:-2] += np.outer(weights, mean) + np.outer(weights - at_nodes, tilt)
                 row[:, 2:-1] += np.outer(weights, mean) - np.outer(weights - at_nodes, tilt)
                 row[:, 0] += weights * tail.excess(np.array(grid.high - grid.low))
