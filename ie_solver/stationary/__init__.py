@@ -17,6 +17,7 @@ from ie_solver.stationary.adaptive import Estimate, Run
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.regimes import Regime, Regimes
+from ie_solver.stationary.staircase import Staircase
 from ie_solver.stationary.stays import Region, Stay
 from ie_solver.study import ConvergenceStudy
 
@@ -24,7 +25,7 @@ __all__ = ["Estimate", "Regime", "Stationary", "Stays"]
 
 NO_POINTS = np.empty(0)
 STUDY_TOL = 1e-11
-TIME_UNKNOWNS = 1200  # For each component. Every time and every length of step has factors of its own.
+TIME_UNKNOWNS = 750  # To add for each component. Every time and every length of step has factors of its own.
 
 
 @dataclass(frozen=True)
@@ -105,12 +106,12 @@ class Stationary:
     def _number(self, question: Callable[[MeshLaw], Found]) -> Estimate:
         return self._answer(self._run(), question)
 
-    def _curve(self, curve: Callable[[MeshLaw, Array, Array], Found], at: Any) -> Estimate:
+    def _curve(self, curve: Callable[[MeshLaw, Array, Staircase], Found], at: Any) -> Estimate:
         points = _points(at)
         run = self._run(targets=points.ravel())
 
         def question(law: MeshLaw) -> Found:
-            return curve(law, points.ravel(), run.meshing.hidden_steps(law.system.grid))
+            return curve(law, points.ravel(), run.meshing.staircase)
 
         rows = (1 + self._process.count,) if self._process.count > 1 else ()
         return self._answer(run, question, (*rows, *points.shape))
@@ -146,13 +147,10 @@ class Stays:
             raise EquationError(f"at: a time must be greater than 0, not {times.min():g}.")
         terms = self._law._process.regimes[self._region.regime].terms
         is_rough = any(term.order for term in terms)
-        run.budget, run.costly = min(run.budget, TIME_UNKNOWNS * self._law._process.count), 0
+        room, run.costly = TIME_UNKNOWNS * self._law._process.count, 0
         if is_rough and any(len(term.law.atoms[0]) for term in terms if term.law):
-            run.budget, run.patience, run.most_steps = (
-                run.budget // 2,
-                2,
-                32,
-            )  # Kinks that travel would take any number.
+            room, run.patience, run.most_steps = room // 3, 2, 32  # Kinks that travel would take any number.
+        run.budget = run.unknowns + room
 
         def question(law: MeshLaw) -> Found:
             stay = Stay(law, self._region)

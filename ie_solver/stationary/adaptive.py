@@ -20,6 +20,7 @@ from ie_solver.tables.integrals import MAX_DEGREE
 
 MAX_ROUNDS = 40
 SHARE_OF_UNKNOWNS, MAX_UNKNOWNS = 1500, 9000  # The budget is one share, and one more for each component.
+HARD_LIMIT = 12_000  # For the first mesh. Each of several dense matrices then takes over a gigabyte.
 DOUBTFUL = 0.5  # Of the mass: where the changes move more, the error is unknown.
 DOUBTFUL_ROUNDS = 6  # A law that has not shown its shape by then is likely not to exist.
 FIRST_STEPS = 4
@@ -46,18 +47,19 @@ class Run:
         self.process, self.tol, self.atol, self.steps = process, tol, atol, FIRST_STEPS
         self.meshing = Meshing(process, levels, targets)
         self.modes = 1 + min(MAX_DEGREE, max(9, round(-math.log10(tol)) + 5))
-        self.budget = min(SHARE_OF_UNKNOWNS * (1 + process.count), MAX_UNKNOWNS)
         self._scheme = Projection(on_line(process.sum), self.meshing.survey, Kernels())
         self.edges = self.meshing.first(self.modes, 5 - math.log(tol))
+        self.budget = min(SHARE_OF_UNKNOWNS * (1 + process.count), MAX_UNKNOWNS)
         self._heaviest = (0, self.meshing.anchors[0])
+
+    @property
+    def unknowns(self) -> int:
+        """On the present mesh."""
+        return int(self.process.holds(self.edges).sum()) * self.process.count * self.modes
 
     def law_on(self, edges: Array) -> MeshLaw:
         self.meshing.survey.cover((edges[0], edges[-1]))
         system = System(self.process, self._scheme, Grid(edges, self.modes))
-        if math.prod(system.shape) > 2 * MAX_UNKNOWNS:
-            raise EquationError(
-                f"The law needs {math.prod(system.shape):,} unknowns; the limit is {2 * MAX_UNKNOWNS:,}."
-            )
         middles = (edges[:-1] + edges[1:])[system.panel] / 2
         regime, place = self._heaviest
         distances = np.where(system.regime == regime, np.abs(middles - place), np.inf)
@@ -70,13 +72,15 @@ class Run:
 
     def rounds(self, question: Callable[[MeshLaw], Found]) -> Iterator[Estimate]:
         """The answer on each mesh in turn, until the tolerance is met or nothing more can be done."""
+        if self.unknowns > HARD_LIMIT:
+            raise EquationError(f"The law needs {self.unknowns:,} unknowns; the limit is {HARD_LIMIT:,}.")
         least, stalled = math.inf, 0
         for attempt in range(MAX_ROUNDS):
             law = self.law_on(self.edges)
             with np.errstate(all="ignore"):
                 found, doubts = question(law), law.doubts
                 excess, blame = self._blame(found)
-            errors, unknowns = np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), math.prod(law.system.shape)
+            errors, unknowns = np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf), self.unknowns
             if is_doubtful := doubts.sum() > DOUBTFUL:
                 errors, excess, blame = errors + np.inf, math.inf, np.append(10 * doubts[:ROUNDING] / DOUBTFUL, 0.0)
             stalled, least = 0 if excess < least / 2 or unknowns < self.costly else stalled + 1, min(least, excess)
@@ -126,7 +130,7 @@ class Run:
         edges, panels, ranked = law.system.grid.edges, law.system.grid.panels, np.argsort(-blame)
         # Causes that together use little of the allowed error stay as they are.
         count = max(1, int((np.cumsum(blame[ranked][::-1]) > 0.4).sum()))
-        room = max(0, (self.budget - math.prod(law.system.shape)) // (self.process.count * self.modes))
+        room = max(0, (self.budget - self.unknowns) // (self.process.count * self.modes))
         cuts: list[float] = []
         more_steps = False
         for cause in ranked[:count][blame[ranked[:count]] > 0]:
@@ -147,6 +151,6 @@ class Run:
             return "the solution is too rough in time"
         if cause > grid.panels:
             return "the law falls too slowly at infinity"
-        if math.prod(law.system.shape) + self.process.count * self.modes > self.budget:
+        if self.unknowns + self.process.count * self.modes > self.budget:
             return f"it would take more than {self.budget:,} unknowns"
         return "refinement made no progress: the solution is rough"

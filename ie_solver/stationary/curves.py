@@ -7,19 +7,19 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.operators import Term
 from ie_solver.stationary.law import CUT_MARGIN, LEFT_CUT, ROUNDING, MeshLaw, Sum
 from ie_solver.stationary.measures import Found, mass
+from ie_solver.stationary.staircase import Staircase
 from ie_solver.stationary.system import System
 
 LOCAL_ROUNDING = 32 * EPSILON  # Of each coefficient, which add up at a panel's edges.
 SAME = 1e-12  # A distance that differs from an atom by this share is that atom.
 
 
-def density(law: MeshLaw, at: Array, steps: Array) -> Found:
-    """`steps` are those that each panel hides, as shares of the density's peak."""
+def density(law: MeshLaw, at: Array, staircase: Staircase) -> Found:
     grid, total = law.system.grid, mass(law)
     regimes = _by_regime(law.system, law.laws) * polynomials.weights_of_modes(grid.modes) / grid.widths[:, None]
     curves = (Sum(_with_total(regimes.sum(0))) / total).entries
-    guards, heights = np.abs(curves[0][:, [0, -1]]).sum(-1), _step_heights(law, steps)
-    found = _curve(law, curves, at, np.zeros(guards.shape), guards, heights)
+    guards, hidden = np.abs(curves[0][:, [0, -1]]).sum(-1), staircase.errors(grid, curves[0])
+    found = _curve(law, curves, at, np.zeros(guards.shape), guards, hidden)
     on_edge = np.isin(at, grid.edges[1:-2])
     if not on_edge.any():
         return found
@@ -27,13 +27,12 @@ def density(law: MeshLaw, at: Array, steps: Array) -> Found:
     values = (Sum(_with_total(np.stack([_at_edge(law.system, regimes, each) for each in panels], -1))) / total).entries
     shares = law.shares(values[1:])
     shares[ROUNDING] += LOCAL_ROUNDING * np.abs(curves[0][:, panels]).sum(-1)
-    if heights.any():
-        shares[: grid.panels] += (heights * _atoms_from(law.system, grid.edges[panels])).T[:, None]
+    shares[: grid.panels] += np.maximum(hidden[:, panels - 1], hidden[:, panels])[:, None]
     found.values[:, on_edge], found.columns[on_edge] = values[0][:, owner], grid.panels + owner
     return Found(found.values, np.concatenate([found.shares, shares], axis=-1), found.columns)
 
 
-def cdf(law: MeshLaw, at: Array, steps: Array) -> Found:
+def cdf(law: MeshLaw, at: Array, staircase: Staircase) -> Found:
     moments, left, right = (_with_total(_by_regime(law.system, each).sum(0)) for each in (law.laws, *law.remainders()))
     total, left, right = mass(law), left[..., 0].sum(-1, keepdims=True), right[..., 0].sum(-1, keepdims=True)
     before = left + np.cumsum(moments[..., 0], axis=-1)
@@ -44,7 +43,9 @@ def cdf(law: MeshLaw, at: Array, steps: Array) -> Found:
     curves[..., 0] += np.concatenate([left, before[..., :-1]], axis=-1) + moments[..., 0] / 2
     limits = np.column_stack([0 * left[0], before[0, :, -1:] + right[0]]) / total.entries[0]
     guards = np.abs(np.column_stack([left[0], right[0]]) + moments[0][:, [0, -1], 0]) / total.entries[0]
-    hidden = _step_heights(law, steps) * law.system.grid.widths / law.system.grid.modes
+    details = law.system.grid.widths[:, None] / law.system.grid.modes
+    densities = moments[0] * polynomials.weights_of_modes(moments.shape[-1]) / law.system.grid.widths[:, None]
+    hidden = staircase.errors(law.system.grid, densities / total.entries[0]) * np.minimum(details, details.T)
     return _curve(law, (Sum(curves) / total).entries, at, limits, guards, hidden)
 
 
@@ -62,10 +63,10 @@ def _with_total(array: Array) -> Array:
 def _curve(law: MeshLaw, curves: Array, at: Array, limits: Array, guards: Array, hidden: Array) -> Found:
     """A point's error is the largest on its panel. On and beyond a guard it takes its limit, [row, side]."""
     grid = law.system.grid
-    bounds, panels = np.abs(curves).sum(-1), np.arange(grid.panels)
+    bounds = np.abs(curves).sum(-1)
     shares = law.shares(bounds[1:])
     shares[ROUNDING] += LOCAL_ROUNDING * bounds[0]
-    shares[panels, :, panels] += hidden[:, None]
+    shares[: grid.panels] += hidden[:, None]
     panel, place = polynomials.locate(grid.edges, at.clip(*grid.span))
     modes = polynomials.basis(place, curves.shape[-1])
     values = np.array([(row[panel] * modes).sum(-1) for row in curves[0]])
@@ -73,14 +74,6 @@ def _curve(law: MeshLaw, curves: Array, at: Array, limits: Array, guards: Array,
         values[:, panel == side * (grid.panels - 1)] = limits[:, side, None]
         shares[LEFT_CUT + side, :, -side] += CUT_MARGIN * guards[:, side]
     return Found(values, shares, panel)
-
-
-def _step_heights(law: MeshLaw, steps: Array) -> Array:
-    """None exceeds its panel's variation."""
-    grid = law.system.grid
-    moments = _by_regime(law.system, law.laws[:1]).sum((0, 1, 2)) / mass(law).entries[0]
-    sizes = np.abs(moments) * polynomials.weights_of_modes(grid.modes) / grid.widths[:, None]
-    return 2 * np.minimum(sizes[:, 0].max() * steps, sizes[:, 1:].sum(1))
 
 
 def _at_edge(system: System, densities: Array, panel: int) -> Array:
@@ -123,10 +116,3 @@ def _adjoint_jump(system: System, term: Term, panel: int) -> Array:
         weights[grid.places[panel:, :-1]] = moments[:, :-1]
         weights[grid.jumps[panel + 1 :]] = term.law.lower_tail(distances[panel + 1 :] * (1 - SAME))
     return weights
-
-
-def _atoms_from(system: System, points: Array) -> Array:
-    """The probability [point, panel] that an atom leads to the point from within the panel, summed over the terms."""
-    atoms = [term.law.atoms for term in system.process.sum.terms if term.law]
-    values, masses = (np.concatenate(column) for column in zip(*atoms, strict=True))
-    return np.array([np.histogram(point - values, system.grid.edges, weights=masses)[0] for point in points])

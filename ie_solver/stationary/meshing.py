@@ -10,15 +10,14 @@ from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.far_end import find_balance
 from ie_solver.methods.panels.flows import Flows
-from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.mesh import FEW, LAST_OCTAVE, Mesher
-from ie_solver.methods.panels.steps import Steps, find_steps
 from ie_solver.methods.survey import Survey
 from ie_solver.mirroring import mirrored
 from ie_solver.operators import Operator
 from ie_solver.scales import find_scales
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.regimes import Regimes, on_line
+from ie_solver.stationary.staircase import Staircase
 
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
 # In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.
@@ -41,20 +40,7 @@ class Meshing:
         self.survey = Survey(on_line(process.sum, self._pivots), self._scales)
         self._mesher = Mesher(Flows(equation), self._scales, self.survey, targets)
         self._mesher.steps = None
-        self.steps = self._find_steps(both_ways=bool(len(levels)))
-
-    def _find_steps(self, both_ways: bool) -> list[Steps]:
-        """Without a drift, atoms hand the density's jump at a threshold on: in any regime first, then within one."""
-        atoms = np.concatenate([[0.0], *(term.law.atoms[0] for term in self.process.sum.terms if term.law)])
-        seeds = (self._pivots[:, None] + atoms[: FEW if len(atoms) <= FEW else 1]).ravel()
-        equations = [
-            on_line(generator, np.unique(breaks))
-            for regime in self.process.regimes
-            for generator, breaks in [(mirrored(regime.generator), seeds), (regime.generator, self._pivots)][
-                : 1 + both_ways
-            ]
-        ]
-        return [steps for equation in equations if (steps := find_steps(Flows(equation)))]
+        self.staircase = Staircase(process, self._pivots, both_ways=bool(len(levels)))
 
     def first(self, modes: int, depth: float) -> Array:
         """`depth` is the number of decay lengths after which the law no longer matters."""
@@ -100,12 +86,8 @@ class Meshing:
         if panel in (0, grid.panels - 1):
             return self.extension(law, int(panel > 0), excess)[:1]
         low, high = grid.edges[panel : panel + 2]
-        listed = [(steps.listed, steps.listed.within(low, high)) for steps in self.steps]
-        points = np.concatenate([[], *(kinks.points[inside] for kinks, inside in listed)])
-        if len(points) > 0:
-            heights = np.concatenate([kinks.strengths[inside] for kinks, inside in listed])
-            if len(strong := _apart(points[heights > heights.max() / 30], high - low)) <= FEW:
-                return strong
+        if 0 < len(steps := self.staircase.within(low, high)) <= FEW:
+            return steps
         targets, unit = self._targets[(self._targets > low) & (self._targets < high)], self._scales.short or 1.0
         if 0 < len(targets) <= FEW and high - low < NARROW * unit:
             return targets
@@ -113,19 +95,3 @@ class Meshing:
         shape = law.shape(moments * polynomials.weights_of_modes(grid.modes))
         cuts = self._mesher.split(low, high, shape, min(excess, BOLDEST))
         return cuts[np.minimum(cuts - low, high - cuts) > NARROWEST * unit]
-
-    def hidden_steps(self, grid: Grid) -> Array:
-        """For each panel, the largest step inside it as a share of those at the thresholds. Top modes may miss them."""
-        heights = np.zeros(grid.panels)
-        for steps in self.steps:
-            first = steps.listed.strengths[np.isin(steps.listed.points, self._pivots)].min(initial=1.0)
-            spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
-            largest = np.array([steps.listed.strengths[steps.listed.within(*span)].max(initial=0) for span in spans])
-            heights = np.maximum(heights, (largest + steps.unlisted) / first)
-        return heights
-
-
-def _apart(points: Array, width: float) -> Array:
-    """Sorted, without those that differ from another by rounding alone."""
-    points = np.sort(points)
-    return points[np.diff(points, prepend=-np.inf) > 1e-11 * width]

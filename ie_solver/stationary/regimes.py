@@ -81,6 +81,10 @@ class Regimes:
         """The thresholds, and the breaks of stepwise coefficients."""
         return np.unique(on_line(self.sum, self.thresholds).breaks)
 
+    def holds(self, edges: Array) -> Array:
+        """[regime, panel]."""
+        return np.array([(edges[:-1] >= regime.low) & (edges[1:] <= regime.high) for regime in self.regimes])
+
     def outer(self, side: int) -> Regime:
         """The regime that holds far to the left (0) or the right (1)."""
         return next(regime for regime in self.regimes if math.isinf((regime.low, regime.high)[side]))

@@ -12,6 +12,7 @@ from ie_solver.methods import DEFAULT
 from ie_solver.stationary import curves
 from ie_solver.stationary.adaptive import Run
 from ie_solver.stationary.law import MeshLaw
+from ie_solver.stationary.staircase import Staircase
 from ie_solver.study import ConvergenceStudy
 
 MODES = 5  # Few enough for an order to show before rounding does.
@@ -21,14 +22,14 @@ SAMPLES = 400
 @dataclass(frozen=True)
 class Level:
     law: MeshLaw
-    steps: Array
+    staircase: Staircase
 
     @property
     def unknowns(self) -> int:
         return math.prod(self.law.system.shape)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        found = curves.density(self.law, points, self.steps)
+        found = curves.density(self.law, points, self.staircase)
         return found.values, found.errors
 
 
@@ -39,7 +40,7 @@ def sample_points(at: Array) -> Array:
 
 def study(run: Run, points: Array, tol: float) -> ConvergenceStudy:
     """`run` gives the finer solution that stands in for the exact one, and the first mesh."""
-    truth = run.adapt(lambda law: curves.density(law, points, run.meshing.hidden_steps(law.system.grid)))
+    truth = run.adapt(lambda law: curves.density(law, points, run.meshing.staircase))
     size, doubt = float(np.abs(truth.value).max()), float(truth.error.max())
     floor = max(TRUSTED * doubt, ROUNDING * size)
     levels = measure_levels(DEFAULT, _refinements(run), points, truth.value, max(tol * size, floor), floor)
@@ -50,6 +51,5 @@ def _refinements(run: Run) -> Iterator[Level]:
     """Every panel but the guards, halved in turn."""
     edges, run.modes = run.edges, MODES
     while len(edges) * MODES * run.process.count <= run.budget:
-        law = run.law_on(edges)
-        yield Level(law, run.meshing.hidden_steps(law.system.grid))
+        yield Level(run.law_on(edges), run.meshing.staircase)
         edges = np.union1d(edges, (edges[1:-2] + edges[2:-1]) / 2)

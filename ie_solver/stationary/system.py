@@ -57,7 +57,7 @@ def with_total(law: Array) -> Array:
 class System:
     def __init__(self, process: Regimes, scheme: Projection, grid: Grid) -> None:
         self.process, self.grid, self._scheme = process, grid, scheme
-        holds = np.array([(grid.edges[:-1] >= each.low) & (grid.edges[1:] <= each.high) for each in process.regimes])
+        holds = process.holds(grid.edges)
         self.regime, self.panel = np.nonzero(holds)
         self.shape = (process.count, len(self.panel), grid.modes)
         cells = np.cumsum(holds).reshape(holds.shape) - 1

@@ -76,6 +76,14 @@ def test_the_density_at_a_threshold_is_the_right_limit_beside_a_singularity():
     assert at_threshold == pytest.approx(fit[0], rel=1e-5)
 
 
+def test_steps_upstream_count_into_the_error():
+    income = {"dist": "discrete", "values": [1, 4], "probs": [0.6, 0.4]}
+    payouts = {"payout_intensity": 0.161, "payout_size": {"dist": "lomax", "shape": 3, "scale": 9}}
+    fund = problems.FundRelay(income_intensity=1, income_size=income, **payouts, loading=0.035, threshold=0)
+    rough, fine = (fund.solve("density", [37.99], tol=tol) for tol in (1e-4, 1e-7))
+    assert abs(rough.value - fine.value) <= rough.error
+
+
 def test_the_mean_with_a_power_tail_is_that_of_the_workload_of_a_queue():
     # Without a band the capital is exponential below the threshold, and above it a workload that is not 0.
     lomax = {"dist": "lomax", "shape": 2.2, "scale": 1.2}
