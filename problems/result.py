@@ -36,10 +36,7 @@ class Result:
     @property
     def title(self) -> str:
         """The model, the quantity and its options."""
-        options = [
-            f"{name} {value:g}" if isinstance(value, float) else f"{name} {getattr(value, '__name__', value)}"
-            for name, value in self.options.items()
-        ]
+        options = [f"{name} {_option_text(value)}" for name, value in self.options.items()]
         return ", ".join([f"{self.model}: {self.quantity}" if self.model else self.quantity, *options])
 
     @property
@@ -71,3 +68,9 @@ class Result:
 
         table: Any = simulation_table if self.method == "simulation" else result_table
         return "\n".join([table(self), *(f"Note: {note}" for note in self.notes)])
+
+
+def _option_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_option_text, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(getattr(value, "__name__", value))

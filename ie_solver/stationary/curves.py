@@ -10,7 +10,7 @@ from ie_solver.stationary.measures import Found, mass
 from ie_solver.stationary.staircase import Staircase
 from ie_solver.stationary.system import System
 
-LOCAL_ROUNDING = 32 * EPSILON  # Of each coefficient, which add up at a panel's edges.
+LOCAL_ROUNDING = 256 * EPSILON  # A density is a difference of fluxes, which may each be far larger.
 SAME = 1e-12  # A distance that differs from an atom by this share is that atom.
 
 

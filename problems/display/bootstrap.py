@@ -8,7 +8,7 @@ import numpy as np
 
 from ie_solver.text import aligned, csv_text, frame
 from problems.display.formats import json_text, result_json, result_rows
-from problems.display.notebook import _abridged
+from problems.display.notebook import abridged_table
 from problems.display.plots import choose_scales, draw_result, new_figure, saved
 from problems.display.tables import justified, result_cells, rounded_up
 from problems.studies.bootstrap import Bootstrapped
@@ -50,7 +50,7 @@ def table(result: Bootstrapped) -> str:
 
 def html(result: Bootstrapped) -> str:
     header, rows, lines = _cells(result)
-    return _abridged(result.title, header, rows, [*lines, *result.notes])
+    return abridged_table(result.title, header, rows, [*lines, *result.notes])
 
 
 def _rows(result: Bootstrapped) -> tuple[list[str], list[list[float]]]:

@@ -31,11 +31,11 @@ def _block(title: str, columns: list[tuple[str, list[str]]]) -> str:
     return f"{title}\n{aligned(header, list(zip(*cells, strict=True)))}"
 
 
-def _values(values: Array, errors: Array) -> list[str]:
+def value_texts(values: Array, errors: Array) -> list[str]:
     return ["-" if math.isnan(pair[0]) else justified(*pair, SHOWN_DIGITS) for pair in zip(values, errors, strict=True)]
 
 
-def _gap(gap: float, doubt: float, sign: str = "") -> str:
+def gap_text(gap: float, doubt: float, sign: str = "") -> str:
     """Three digits at most, or a bound where the two sides agree within their errors."""
     if math.isnan(gap):
         return "-"
@@ -47,10 +47,10 @@ def _gap(gap: float, doubt: float, sign: str = "") -> str:
 def _number_table(study: Comparison) -> str:
     """A quantity without points has a row for each approximation."""
     solution = study.solution
-    rows = [["solution", *_values(solution.value, solution.error), "-"]]
+    rows = [["solution", *value_texts(solution.value, solution.error), "-"]]
     for name, result in study.approximations.items():
         gap, doubt = (part[0, 0] for part in study.gaps(name))
-        rows.append([name, *_values(result.value, result.error), _gap(gap, doubt, "+")])
+        rows.append([name, *value_texts(result.value, result.error), gap_text(gap, doubt, "+")])
     return f"{solution.title}\n{aligned(['', solution.quantity, 'relative error'], rows)}"
 
 
@@ -59,19 +59,19 @@ def _point_tables(study: Comparison) -> list[str]:
     if not len(solution.at):
         return [_number_table(study)]
     label, points = solution.at_name or "at", [f"{point:.12g}" for point in solution.at]
-    columns = [(label, points), ("solution", _values(solution.value, solution.error))]
-    columns += [(name, _values(*(part[0] for part in study.values(name)))) for name in names]
+    columns = [(label, points), ("solution", value_texts(solution.value, solution.error))]
+    columns += [(name, value_texts(*(part[0] for part in study.values(name)))) for name in names]
     gaps = [(label, [*points, "largest"])]
     for name in names:
-        cells = [_gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T]
-        gaps.append((name, [*cells, _gap(*study.largest(name))]))
+        cells = [gap_text(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T]
+        gaps.append((name, [*cells, gap_text(*study.largest(name))]))
     states = "" if solution.by_state is None else "; the largest is over the states too"
     return [_block(solution.title, columns), _block(f"Relative error{states}", gaps)][: 1 + bool(names)]
 
 
 def _variation_tables(study: Variation) -> list[str]:
     first, keys = study.comparisons[0].solution, [f"{value:g}" for value in study.values]
-    errors = [(name, [_gap(*pair) for pair in found.T]) for name, found in study.largest().items()]
+    errors = [(name, [gap_text(*pair) for pair in found.T]) for name, found in study.largest().items()]
     orders = [
         (name, ["-" if math.isnan(order) else f"{order:.2f}" for order in found[1:]])
         for name, found in study.orders.items()

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ie_solver.text import frame, html_table
-from problems.display.comparison import _gap, _values
+from problems.display.comparison import gap_text, value_texts
 from problems.display.formats import result_rows
 from problems.display.model_file import plain, toml_value
-from problems.display.simulation import _rows, _with_error
+from problems.display.simulation import estimate_rows, with_error
 from problems.display.tables import MAX_STATE_COLUMNS, result_cells
 from problems.models import Model
 from problems.result import Result
@@ -33,7 +33,7 @@ def model_html(model: Model) -> str:
 
 def result_html(result: Result) -> str:
     header, rows, lines = _simulated_cells(result) if result.method == "simulation" else result_cells(result)
-    return _abridged(
+    return abridged_table(
         result.title + ("" if result.converged else " (not converged)"), header, rows, [*lines, *result.notes]
     )
 
@@ -43,9 +43,9 @@ def result_frame(result: Result) -> Any:
 
 
 def _simulated_cells(result: Result) -> tuple[list[str], list[tuple[str, ...]], list[str]]:
-    starts = _rows(result, MAX_STATE_COLUMNS)
+    starts = estimate_rows(result, MAX_STATE_COLUMNS)
     names = [f"{result.quantity} ± {result.error_name}", *(f"state {row}" for row in range(1, len(starts)))]
-    columns = _points(result) | {name: list(map(_with_error, *row)) for name, row in zip(names, starts, strict=True)}
+    columns = _points(result) | {name: list(map(with_error, *row)) for name, row in zip(names, starts, strict=True)}
     return list(columns), list(zip(*columns.values(), strict=True)), result_cells(result)[2]
 
 
@@ -54,18 +54,18 @@ def comparison_html(study: Comparison | Variation) -> str:
     if isinstance(study, Variation):
         columns = {study.key: [f"{value:g}" for value in study.values]}
         for name, found in study.largest().items():
-            columns[name] = [_gap(*pair) for pair in found.T]
+            columns[name] = [gap_text(*pair) for pair in found.T]
             columns[f"{name} order"] = ["-" if np.isnan(order) else f"{order:.2f}" for order in study.orders[name]]
         title = f"{study.comparisons[0].solution.title}: largest relative error"
     else:
         solution, title = study.solution, study.solution.title
-        columns = _points(solution) | {"solution": _values(solution.value, solution.error)}
+        columns = _points(solution) | {"solution": value_texts(solution.value, solution.error)}
         for name in study.approximations:
-            columns[name] = _values(*(part[0] for part in study.values(name)))
+            columns[name] = value_texts(*(part[0] for part in study.values(name)))
             columns[f"{name} relative error"] = [
-                _gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T
+                gap_text(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0].T
             ]
-    return _abridged(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
+    return abridged_table(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
 
 
 def comparison_frame(study: Comparison | Variation) -> Any:
@@ -80,7 +80,7 @@ def _points(result: Result) -> dict[str, list[str]]:
     return {result.at_name or "at": [f"{point:.12g}" for point in result.at]} if len(result.at) else {}
 
 
-def _abridged(title: str, header: list[str], rows: Sequence[Sequence[str]], notes: list[str]) -> str:
+def abridged_table(title: str, header: list[str], rows: Sequence[Sequence[str]], notes: list[str]) -> str:
     if len(rows) > MAX_ROWS:
         notes = [f"{MAX_ROWS} of {len(rows):,} rows; to_frame() has them all.", *notes]
         rows = [*rows[: MAX_ROWS // 2], ["…"] * len(header), *rows[-MAX_ROWS // 2 :]]

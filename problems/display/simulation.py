@@ -26,9 +26,9 @@ SIMULATION = f"simulation ± {ERRORS} standard errors"
 
 def simulation_table(result: Simulated) -> str:
     """Each value with its standard error. An estimate keeps the digits that its error is stated in."""
-    rows = _rows(result, MAX_STATE_COLUMNS)
+    rows = estimate_rows(result, MAX_STATE_COLUMNS)
     names = [f"{result.quantity} ± {result.error_name}", *(f"state {row}" for row in range(1, len(rows)))]
-    columns = [list(map(_with_error, *row)) for row in rows]
+    columns = [list(map(with_error, *row)) for row in rows]
     if len(result.at):
         names, columns = [result.at_name or "at", *names], [[f"{point:.12g}" for point in result.at], *columns]
     lines = [result.title]
@@ -37,7 +37,7 @@ def simulation_table(result: Simulated) -> str:
     return "\n".join([*lines, aligned(names, list(zip(*columns, strict=True)))])
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return "?" if error else f"{value:.12g}"
     if value == 0:
@@ -70,7 +70,7 @@ def _solved(model: Model, result: Simulated) -> Result | None:
     return None
 
 
-def _rows(result: Result, states: int = LEGEND_STATES) -> list[tuple[Array, Array]]:
+def estimate_rows(result: Result, states: int = LEGEND_STATES) -> list[tuple[Array, Array]]:
     """Values and errors: for the model's own start, and then for the first states."""
     rows = [(result.value, result.error)]
     if result.by_state is not None and result.state_errors is not None:
@@ -93,8 +93,8 @@ def _draw_number(axes: Any, result: Simulated, solved: Result | None) -> None:
 
 
 def _draw_estimates(axes: Any, result: Simulated, solved: Result | None) -> None:
-    rows = _rows(result)
-    curves = _rows(solved) if solved else []
+    rows = estimate_rows(result)
+    curves = estimate_rows(solved) if solved else []
     heights = np.where(result.value == 0, result.error, result.value)
     seen = heights[np.isfinite(heights) & (heights > 0)]
     scaled = np.empty(0) if (heights < 0).any() else seen

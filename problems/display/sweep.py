@@ -11,7 +11,7 @@ import numpy as np
 from ie_solver.arrays import Array
 from ie_solver.text import aligned
 from problems.display.formats import json_text
-from problems.display.notebook import _abridged
+from problems.display.notebook import abridged_table
 from problems.display.plots import MARKED_POINTS, choose_scales, new_figure, saved
 from problems.display.tables import justified, rounded_up
 from problems.errors import BadKey
@@ -81,7 +81,7 @@ def table(sweep: Sweep) -> str:
 
 
 def html(sweep: Sweep) -> str:
-    return _abridged(title(sweep), *_cells(sweep), list(sweep.notes))
+    return abridged_table(title(sweep), *_cells(sweep), list(sweep.notes))
 
 
 def csv(sweep: Sweep) -> str:

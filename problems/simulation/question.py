@@ -1,14 +1,12 @@
 """A question to the simulator, from its settings to its result."""
 
 import math
-import os
 import secrets
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +16,7 @@ from ie_solver.arrays import Array
 from problems.errors import BadKey, as_input_error
 from problems.quantities.process import Process
 from problems.quantities.quantity import Options, Quantity
+from problems.resources import cores, whole_count
 from problems.result import Result
 from problems.simulation import remarks
 from problems.simulation.aims import known_value, read_aim, require_simulated, why_infinite
@@ -52,22 +51,12 @@ class Settings:
 
     @classmethod
     def checked(cls, paths: Any, seed: Any = None, threads: Any = None, by_state: bool = True) -> "Settings":
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return cls(
-            _whole("paths", paths, 2, MAX_PATHS),
-            secrets.randbits(32) if seed is None else _whole("seed", seed, 0, math.inf),
-            cores if threads is None else _whole("threads", threads, 1, MAX_THREADS),
+            whole_count("paths", paths, 2, MAX_PATHS),
+            secrets.randbits(32) if seed is None else whole_count("seed", seed, 0, math.inf),
+            cores() if threads is None else whole_count("threads", threads, 1, MAX_THREADS),
             by_state,
         )
-
-
-def _whole(key: str, value: Any, least: int, most: float) -> int:
-    is_whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not is_whole or not least <= value <= most:
-        limit = f" to {most:,}" if most < math.inf else ""
-        shown = f"{value:g}" if isinstance(value, float) else f"{value!r:.40}"
-        raise BadKey(key, f"must be a whole number from {least}{limit}, not {shown}.")
-    return int(value)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

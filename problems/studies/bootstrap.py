@@ -15,8 +15,8 @@ from ie_solver.arrays import Array
 from problems.distributions.discrete import Observations, Observed
 from problems.errors import BadKey
 from problems.models import Model
+from problems.resources import whole_count
 from problems.result import Result
-from problems.simulation.question import _whole
 from problems.studies.executors import Runner
 from problems.studies.observed import observed_laws, with_observed
 from problems.studies.tasks import Outcome, Status, Task
@@ -70,8 +70,8 @@ class Resampling:
     """The checked settings of a bootstrap, and its resampled models."""
 
     def __init__(self, model: Model, samples: Any, seed: Any, confidence: Any) -> None:
-        self.model, self.count = model, _whole("bootstrap", samples, 2, MAX_SAMPLES)
-        self.seed = secrets.randbits(32) if seed is None else _whole("seed", seed, 0, math.inf)
+        self.model, self.count = model, whole_count("bootstrap", samples, 2, MAX_SAMPLES)
+        self.seed = secrets.randbits(32) if seed is None else whole_count("seed", seed, 0, math.inf)
         self.confidence = CONFIDENCE if confidence is None else confidence
         if not isinstance(self.confidence, Real) or not 0 < float(self.confidence) < 1:
             raise BadKey("confidence", f"must be a number between 0 and 1, such as 0.95, not {confidence!r:.40}.")

@@ -1,7 +1,6 @@
 """Where many solves run: in this process, on local workers, on the user's executor, or on a Dask cluster."""
 
 import logging
-import os
 import queue
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +10,7 @@ from typing import Any
 
 from ie_solver.tables.integrals import load_kernels
 from problems.errors import BadKey
-from problems.simulation.question import _whole
+from problems.resources import cores, whole_count
 from problems.studies.tasks import Outcome, Status, Task, one_line, solve_packed
 from problems.studies.workers import Workers
 
@@ -40,7 +39,7 @@ class Runner:
             kinds = "a concurrent.futures executor, a Dask client or a scheduler's address"
             raise BadKey("executor", f"must be {kinds}, not {executor!r:.40}.")
         self.executor, self.is_automatic = executor, executor is None and workers is None
-        self.workers = _cores() if workers is None else _whole("workers", workers, 1, MAX_WORKERS)
+        self.workers = cores() if workers is None else whole_count("workers", workers, 1, MAX_WORKERS)
         self.notes: tuple[str, ...] = ()
 
     def run(self, numbers: Sequence[int], build: Build, record: Record) -> None:
@@ -81,10 +80,6 @@ class Runner:
                 yield executor
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _built(build: Build, number: int) -> Task | Outcome:
     try:
         return build(number)
@@ -113,7 +108,7 @@ class _Flight:
                 raise _stopped(error) from error
             self.tasks[future] = number, task
             future.add_done_callback(self.finished.put)
-            room = min(TASKS_AHEAD, max(BYTES_AHEAD // len(parcel), _cores()))
+            room = min(TASKS_AHEAD, max(BYTES_AHEAD // len(parcel), cores()))
             self.collect(until=lambda: len(self.tasks) < room and self.finished.empty())
 
     def collect(self, until: Callable[[], bool]) -> None:

@@ -56,7 +56,6 @@ def green(x, t):
         (lambda: Equation(U - 3 * Fredholm(lambda x, t: x * t), 0, (0, 1)), "singular"),
         (lambda: Equation(U - 3 * Fredholm(lambda x, t: x * t), lambda x: 2 - 3 * x, (0, 1)), "singular"),
         (lambda: Equation(Derivative(2) + U, 1, (0, pi), [Condition(0, 0), Condition(pi, 0)]), "singular"),
-        (lambda: Equation(kron(np.eye(400), U), 1, (0, 1)), "max_unknowns"),
     ],
 )
 def test_a_bad_equation_is_named(make, message):
@@ -65,7 +64,8 @@ def test_a_bad_equation_is_named(make, message):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"tol": 0}, {"atol": -1}, {"at": [2]}, {"method": "euler"}, {"degree": 99}, {"scale": 1}]
+    "settings",
+    [{"tol": 0}, {"atol": -1}, {"at": [2]}, {"method": "euler"}, {"degree": 99}, {"max_unknowns": 3}, {"scale": 1}],
 )
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=f"^{next(iter(settings))}: "):

@@ -1,5 +1,6 @@
 """∂u/∂t = operator u − forcing from u = 0, with the mesh and the steps in time both refined by the error estimate."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,7 @@ SOLVE_SHARE = 1e-7  # Of the tolerance, for an iterative solve: the poles cancel
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
 ROUGH_UNKNOWNS = 900
+MAX_WORK = 6e9  # For many components: the sum over the rounds of components × (unknowns in each)³. Some 20 seconds.
 
 
 class Evolution(Run):
@@ -36,6 +38,7 @@ class Evolution(Run):
         assert goal.instant is not None
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
         self.ends.balance, self.ends.levels_off = None, False
+        self._work = 0.0
         self._ripples = find_ripples(self.structure, self.time)
         self._has_kinks = any(len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law)
         # One resolvent is cheap, and asks for nearly the same mesh.
@@ -126,6 +129,12 @@ class Evolution(Run):
         return errors, causes
 
     def _refine(self, latest: Round, blame: Array) -> Array | None:
+        count, length = latest.solution.u.shape
+        work = count * length**3 * max(1.0, self.steps / ERROR_STEPS) * (count > FEW)
+        self._work += work
+        if self._work + work > MAX_WORK:
+            self._work = math.inf
+            return None
         most = RIPPLE_STEPS if self._ripples else MAX_STEPS
         more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= most
         if more_steps:
@@ -137,6 +146,9 @@ class Evolution(Run):
             else None
         )
         return latest.solution.grid.edges if refined is None and more_steps else refined
+
+    def _obstacle(self, solution: PanelSolution, blame: Array) -> str:
+        return "a finer solution would take minutes" if self._work > MAX_WORK else super()._obstacle(solution, blame)
 
     def _check_solvable(self, solution: PanelSolution, magnification: float) -> None:
         """A resolvent far in the right half-plane always exists."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.approximations import formulas
-from problems.display.comparison import _gap
+from problems.display.comparison import gap_text
 from problems.display.report.blocks import (
     Blocks,
     Caution,
@@ -22,7 +22,7 @@ from problems.display.report.blocks import (
     values,
 )
 from problems.display.report.case import Case, words
-from problems.display.simulation import _with_error
+from problems.display.simulation import with_error
 from problems.display.tables import rounded_up
 from problems.errors import InputError
 
@@ -53,8 +53,8 @@ def approximations(case: Case) -> Blocks:
         header = [f"at {given(point)}" for point in case.points[chosen]]
         rows = []
         for name in study.approximations:
-            gaps = [_gap(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0, chosen].T]
-            rows.append([name, summaries[name], *map(typeset, [*gaps, _gap(*study.largest(name))])])
+            gaps = [gap_text(gap, doubt, "+") for gap, doubt in np.array(study.gaps(name))[:, 0, chosen].T]
+            rows.append([name, summaries[name], *map(typeset, [*gaps, gap_text(*study.largest(name))])])
         over = "" if study.solution.by_state is None else ", where the largest is over the states too"
         yield Table(f"Relative errors{over}", ["formula", "what it is", *header, "largest"], rows, labels=2)
         if len(case.points) > 1:
@@ -93,7 +93,7 @@ def simulation(case: Case, quantity: str, at: Array, caption: str, **options: An
         distances = np.where(gaps == 0, 0.0, gaps / doubts)
     columns = {solved.at_name or "at": list(map(given, solved.at))} if len(solved.at) else {}
     columns["solution"] = values(solved)
-    columns["simulation ± standard error"] = [typeset(text) for text in map(_with_error, found.value, found.error)]
+    columns["simulation ± standard error"] = [typeset(text) for text in map(with_error, found.value, found.error)]
     columns["difference in standard errors"] = [typeset(f"{distance:+z.1f}") for distance in distances]
     yield columns_table(f"{caption}: {found.paths:,} paths, seed {found.seed}", columns)
     if not (np.abs(distances) <= AGREEING).all():
