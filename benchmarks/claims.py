@@ -1,6 +1,6 @@
 """Files of a million claims: the whole command, its accuracy, and how the cost grows with the rows.
 
-The one optional argument is the number of rows.
+Errors are printed as shares of the allowed error. The one optional argument is the number of rows.
 """
 
 import json
@@ -22,7 +22,7 @@ from benchmarks.timing import least_time, verdict
 from ie_solver.arrays import Array
 from ie_solver.text import aligned
 
-LOADING, TOL = 0.1, 1e-8
+LOADING, TOL, ATOL = 0.1, 1e-8, 1e-15
 SECONDS, GROWTH = 10, 12  # The targets: for a million rows, and for ten times the rows.
 # The default capitals are tenths of the last, and so are nodes. The larger grid serves where the smaller is too coarse.
 CELLS = 10 * 2**14, 10 * 2**17
@@ -105,11 +105,12 @@ def command_row(case: Case, folder: Path, rows: int) -> list[str]:
     result = json.loads(done.stdout)
     for cells in CELLS:
         exact, doubt = reference(claims, result["at"][-1], cells)
-        if np.all(doubt < TOL * exact):
+        allowed = TOL * exact + ATOL
+        if np.all(doubt < allowed):
             break
     misses = np.abs(result["value"] - exact)
-    met = seconds < SECONDS and result["converged"] and bool(np.all(misses <= TOL * exact + doubt))
-    shares = (f"{np.max(part / exact):.0e}" for part in (result["error"], misses, doubt))
+    met = seconds < SECONDS and result["converged"] and bool(np.all(misses <= allowed + doubt))
+    shares = (f"{np.max(part / allowed):.3f}" for part in (result["error"], misses, doubt))
     layer = f"{case.limit:g} xs {case.deductible:g}" if case.deductible else ""
     return [case.law, case.form, layer, f"{seconds:.1f}", *shares, f"{SECONDS} {verdict(met)}"]
 

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import NamedTuple
 
 from problems.errors import InputError, suggestion
@@ -85,7 +84,7 @@ def _find_header(head: list[Row]) -> tuple[Sequence[Cell], int]:
     first = next(i for i in alike if i == alike[-1] or not _is_dated_title(head[i][1], head[i + 1][1]))
     found = None
     for index in range(first):
-        if _may_be_header(head[index][1], head[first][1]) and (
+        if _may_be_header(head[index][1], head[first][1], usual) and (
             found is None or _is_title(head[found], head[index], head[index - 1][0], usual)
         ):
             found = index
@@ -108,18 +107,19 @@ def _is_dated_title(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:
     return is_dated and set(shape(below)) == {"label"} and bool(CLAIM_WORD.search(spelled(below[-1])))
 
 
-def _may_be_header(cells: Sequence[Cell], data: Sequence[Cell]) -> bool:
+def _may_be_header(cells: Sequence[Cell], data: Sequence[Cell], usual: Shape) -> bool:
     """Whether each column of numbers has a name or a year above it, and no cell looks like data."""
     named = False
-    for cell, below in zip_longest(cells, data, fillvalue=""):
+    for position, cell in enumerate(cells):
+        below = cell_at(data, position)
         kind, kind_below = _kind(cell), _kind(below)
         if kind == "number" and (not is_year(cell) or is_year(below) or _kind(cells[0]) == "number"):
             return False
         if kind == "other" and spelled(cell) != "#" and kind_below in ("number", "other"):
             return False
         named |= kind_below == "number" and kind in ("label", "number")
-    lone_title = len(shape(cells)) == 1 < len(shape(data))
-    return named and not lone_title and shape(cells) != shape(data)
+    lone_title = len(shape(cells)) == 1 < len(usual)
+    return named and not lone_title and shape(cells) != usual
 
 
 def _is_title(upper: Row, lower: Row, previous_number: int, usual: Shape) -> bool:
