@@ -12,7 +12,6 @@ from ie_solver.arrays import Array
 from ie_solver.stationary.system import System
 
 DAMPING = 100.0  # In units of the gross flow. Each wide panel then divides an error by about as much.
-SHARES = np.append(8.0 ** -np.arange(1, 8), 0.0)  # Of a detail: the nodes of an upper sum.
 
 
 def wide_cells(system: System, side: int) -> tuple[Array, float]:
@@ -25,8 +24,8 @@ def wide_cells(system: System, side: int) -> tuple[Array, float]:
         return np.zeros(0, int), 0.0
     details = grid.widths / grid.modes**2
     spread = chain @ (speeds - regime.mean_speed) ** 2 / gap / details
-    for rate, tail in regime.tails(0) + regime.tails(1):  # ∫ min(y, detail) P(Y > y) dy, over the detail.
-        spread = spread + rate * tail.excess(np.outer(details, SHARES)) @ -np.diff(SHARES, prepend=1)
+    for rate, tail in regime.tails(0) + regime.tails(1):
+        spread = spread + rate * tail.spread(details)
     threshold = (system.process.thresholds if len(system.process.thresholds) else point)[-side]
     inner_edges = grid.edges[:-1] if side else grid.edges[1:]
     is_wide = (outward * (inner_edges - threshold) >= 0) & (spread < abs(regime.mean_speed))

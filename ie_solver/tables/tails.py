@@ -15,6 +15,7 @@ from ie_solver.tables.piecewise import Piecewise, steps, tabulate
 PROBES = 2.0 ** np.arange(-340, 341)  # Sizes from 1e-102 to 1e102: no unit of money is assumed.
 NEGLIGIBLE = 1e-150  # Well below what a result of 1e-100 can feel.
 OCTAVES = 200  # A power tail is tabulated this far past its bulk, and continued by its exponent.
+SHARES = np.append(8.0 ** -np.arange(1, 8), 0.0)  # Of a length: the nodes of an upper sum.
 FALL = 4.0  # The fall of log P(Y > y) over one piece.
 
 
@@ -75,6 +76,10 @@ class Tail:
         edges, excesses = self.table.edges[1:], self.table.masses_after + self._remainder(1)
         piece = np.count_nonzero((edges[:-1] < size) & (excesses[:-1] > negligible))
         return float(edges[piece]), float(excesses[piece])
+
+    def spread(self, lengths: Array) -> Array:
+        """Roughly ∫ min(y/length, 1) P(Y > y) dy: the mean for a short length, and E Y²/(2·length) for a long one."""
+        return self.excess(np.outer(lengths, SHARES)) @ -np.diff(SHARES, prepend=1)
 
     def _remainder(self, order: int) -> float:
         if self.exponent == math.inf:

@@ -114,7 +114,8 @@ class Run:
             if excess <= 1:
                 best, obstacle = solution, "rounding limits the accuracy"
                 break
-            stalled = 0 if relative < least / 2 or solution.unknowns < self.costly else stalled + 1
+            is_groping = relative > 0.1 and self._is_deep(solution)  # A far tail shows no digit until it is resolved.
+            stalled = 0 if relative < least / 2 or solution.unknowns < self.costly or is_groping else stalled + 1
             # While no digit is known, the errors cannot be compared, and the later mesh is the better.
             if best is None or relative < least or min(relative, least) > 0.1:
                 best, least = solution, relative
@@ -222,9 +223,13 @@ class Run:
         panel, _ = polynomials.locate(self.previous.grid.edges, grid.edges[:-1])
         return np.maximum(np.maximum(sizes[panel], floor) / sizes[0], 1e-150)
 
+    def _is_deep(self, solution: PanelSolution) -> bool:
+        """Whether digits are wanted far below the rounding of the largest value."""
+        return self.goal.atol is not None and self.goal.atol.min() <= 1e-20 * solution.size
+
     def _needs_rescaling(self, latest: Round) -> bool:
         """Whether u turned out so much smaller than expected that the same mesh would now give more digits."""
-        if self.goal.atol is None or self.goal.atol.min() > 1e-20 * latest.solution.size:
+        if not self._is_deep(latest.solution):
             return False
         return bool((self.expected_sizes(latest.solution.grid) < 1e-10 * latest.envelope).any())
 

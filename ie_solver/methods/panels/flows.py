@@ -81,6 +81,14 @@ class Flows(Structure):
         power = float(np.nan_to_num(powers, nan=np.inf).min())
         return min(power, 1.0), power
 
+    def rising_spread(self, points: Array, details: Array) -> Array:
+        """The speed at which the upward jumps smear a detail of the given length, [component, point]."""
+        total = np.zeros((len(self.orders), len(points)))
+        for term in self.jumps:
+            if term.law and term.law.upper:
+                total += np.abs(term.rates(len(total), points)[self.rows]) * term.law.upper.spread(details)
+        return total
+
     def falling_flow(self, points: Array) -> Array:
         """The mean speed of the downward jumps alone, [component, point]."""
         total = np.zeros((len(self.orders), len(points)))

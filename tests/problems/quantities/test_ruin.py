@@ -1,10 +1,11 @@
 """The estimate against answers in high precision, over random laws, units, loadings and tolerances."""
 
+import math
 import warnings
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import problems
 from ie_solver import ConvergenceWarning
@@ -139,3 +140,26 @@ def test_a_diffusion_with_atoms_converges_to_what_the_uniform_grid_gives():
     model = problems.CramerLundberg(claim_intensity=1, claim_size=[0.31, 0.57, 0.83, 1.19], loading=0.3, diffusion=0.5)
     found, other = (model.solve("ruin", [0.4, 1.3, 5], method=method) for method in ("galerkin", "quadrature"))
     assert np.all(np.abs(found.value - other.value) <= found.error + other.error)
+
+
+@pytest.mark.parametrize(("premium", "loading"), [(6, 1e-3), (30, 1e-3), (30, 0.03)])
+def test_premiums_far_larger_than_the_claims_at_a_small_loading(premium, loading):
+    intensity = (1 + loading) / premium
+    premiums = {"premium_intensity": intensity, "premium_size": {"dist": "exponential", "mean": premium}}
+    model = problems.StochasticPremiums(claim_intensity=1, claim_size=EXPONENTIAL, **premiums)
+    exponent = (intensity * premium - 1) / (premium * (1 + intensity))
+    capitals = np.array([0, 7, 42, 70]) / exponent
+    result = model.solve("ruin", capitals, atol=0)
+    assert result.converged
+    assert result.value == pytest.approx((1 - exponent) * np.exp(-exponent * capitals), rel=1e-8, abs=0)
+
+
+def test_constant_claims_keep_their_digits_far_into_the_tail():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "constant", "value": 1}, loading=13.9)
+    result = model.solve("ruin", [45.2], atol=0)
+    # So far out only Cramér's term is left.
+    exponent = optimize.brentq(lambda r: math.expm1(r) - 14.9 * r, 1, 9, xtol=1e-15)
+    assert result.converged
+    assert result.value[0] == pytest.approx(
+        13.9 / (math.exp(exponent) - 14.9) * math.exp(-45.2 * exponent), rel=1e-8, abs=0
+    )
