@@ -1,17 +1,11 @@
 """Every benchmark of speed. The one optional argument is the path of the Danish fire claims."""
 
 import sys
+from functools import partial
 
 from benchmarks import claims, engine, models, peers, scale, simulation, startup
 
-for run in (
-    peers.main,
-    startup.main,
-    engine.main,
-    lambda: models.main(*sys.argv[1:]),
-    scale.main,
-    claims.main,
-    simulation.main,
-):
+with_claims = [partial(module.main, *sys.argv[1:]) for module in (startup, models)]
+for run in (peers.main, *with_claims, engine.main, scale.main, claims.main, simulation.main):
     run()
     print(flush=True)

@@ -21,7 +21,7 @@ def serve(model: Model, port: int, on_ready: Callable[[str], Any]) -> None:
         import marimo
         import uvicorn
     except ImportError:
-        raise InputError("explore needs marimo. Install it with: pip install 'ie-solver[explore]'") from None
+        raise InputError("explore needs marimo. Install it with: pip install marimo") from None
     SERVED.append(model)
     # Unlike marimo's own command, its ASGI app looks for no update.
     page = str(Path(__file__).with_name("explorer_page.py"))

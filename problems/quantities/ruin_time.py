@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ie_solver.goal import Instant
+from ie_solver.lattice import is_staircase
 from problems.keys import NonNegative, Positive
 from problems.quantities.decline import far_statistic, find_decline
 from problems.quantities.given_ruin import conditional, divided, require_ruin
-from problems.quantities.lattice import is_staircase
 from problems.quantities.penalties import gerber_shiu
 from problems.quantities.process import Process
 from problems.quantities.quantity import (

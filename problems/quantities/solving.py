@@ -10,9 +10,9 @@ import numpy as np
 from ie_solver import Equation, Identity, Solution, kron
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
+from ie_solver.lattice import on_lattice
 from ie_solver.solving import create_goal, solve_quietly
 from problems.keys import LARGEST
-from problems.quantities.lattice import on_lattice
 from problems.quantities.process import Process
 from problems.quantities.quantity import Answer, Request
 from problems.quantities.resting import has_steep_cusp, with_resting_start

@@ -162,7 +162,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise BadKey("scheduler", 'needs Dask, which is not installed. Run: pip install "ie-solver[dask]"') from None
+        raise BadKey("scheduler", 'needs Dask, which is not installed. Run: pip install "dask[distributed]"') from None
     example = "such as tcp://127.0.0.1:8786"
     if not address.strip():
         raise BadKey("scheduler", f"must be an address, {example}.")

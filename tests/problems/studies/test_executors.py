@@ -149,5 +149,5 @@ def test_dask_resumes_to_the_same_file(tmp_path, unbroken, monkeypatch):
 
 def test_a_scheduler_needs_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(problems.InputError, match=r"pip install .ie-solver\[dask\]"):
+    with pytest.raises(problems.InputError, match=r"pip install .dask\[distributed\]"):
         swept(None, executor="tcp://127.0.0.1:8786")

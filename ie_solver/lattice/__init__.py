@@ -1,4 +1,4 @@
-"""Ruin where every jump is a multiple of one size. The capital's level is then a Markov chain, which needs no mesh.
+"""Passage below 0 where every jump is a multiple of one size. The level is then a Markov chain, which needs no mesh.
 
 Polynomials converge slowly here: without a drift the solution is a staircase, and with one its kinks travel in time.
 """
@@ -6,9 +6,9 @@ Polynomials converge slowly here: without a drift the solution is a staircase, a
 from ie_solver import Equation
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
-from problems.quantities.lattice.levels import Levels, find_levels
-from problems.quantities.lattice.staircase import MAX_BLOCK, Staircase
-from problems.quantities.lattice.timed import MAX_WORK, Timed
+from ie_solver.lattice.levels import Levels, find_levels
+from ie_solver.lattice.staircase import MAX_BLOCK, Staircase
+from ie_solver.lattice.timed import MAX_WORK, Timed
 
 
 def on_lattice(equation: Equation, instant: Instant | None, at: Array, repeats: int = 1) -> Staircase | Timed | None:

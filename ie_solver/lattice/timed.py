@@ -1,6 +1,6 @@
-"""Ruin by a horizon, for jumps on a lattice.
+"""Passage below 0 by a given time, for jumps on a lattice.
 
-The capital's fraction of a level is not random: it grows with the drift, and raises the level as it passes 1.
+The fraction of a level is not random: it grows with the drift, and raises the level as it passes 1.
 In between, the chain is followed by uniformisation (Jensen 1953), in which nothing is subtracted.
 """
 
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Instant
-from problems.quantities.lattice.levels import ROUNDING, Levels
+from ie_solver.lattice.levels import ROUNDING, Levels
 
 MAX_WORK = 5e9  # Multiplications: a few seconds.
 OVERHEAD = 15_000  # The cost of one product with a small matrix, in multiplications.
@@ -35,7 +35,7 @@ class Timed:
         self.jumps = _most_events(float(levels.jump_rates.max()) * instant.time)
 
     def _count(self, highest: float) -> float:
-        """The levels from which ruin can be reached, and which can be reached from the highest."""
+        """The levels from which the process can leave, and which can be reached from the highest."""
         rise, fall = max(self.levels.moves), -min(self.levels.moves)
         return min(self.jumps * fall, highest + self.climb + self.jumps * rise) // 1 + 2
 
@@ -51,11 +51,11 @@ class Timed:
         return self._products() * (2 * OVERHEAD + entries * columns)
 
     def evaluate(self, at: Array, extend: bool = True) -> tuple[Array, Array]:
-        """With a drift each capital is moved a little either way, which shows a jump of the density."""
+        """With a drift each point is moved a little either way, which shows a jump of the density."""
         if self.climb:
             places = at.ravel() / self.levels.spacing
             nudges = 2 * ROUNDING * (places + self.climb + 1)
-            # A capital cannot be moved below 0, so the time is moved as well.
+            # A point cannot be moved below 0, so the time is moved as well.
             low, high = (self._values(np.maximum(places + side * nudges, 0), side) for side in (-1, 1))
         else:
             low = high = self._values(self.levels.of(at.ravel()), 0)
@@ -77,14 +77,14 @@ class Timed:
         return values
 
     def _chain(self, count: int) -> tuple[sparse.csr_array, Array]:
-        """The matrix of one event, with ruin as its last state; and the values when no time is left."""
+        """The matrix of one event, with the exit as its last state; and the values when no time is left."""
         levels = self.levels
-        ruin = np.zeros((count, levels.states))
+        exits = np.zeros((count, levels.states))
         for step, rates in levels.moves.items():
-            ruin[: max(-step, 0)] += rates @ levels.below
+            exits[: max(-step, 0)] += rates @ levels.below
         moves = levels.band(count) + sparse.diags_array(np.tile(self.rate - levels.leaving, count))
-        chain = sparse.block_array([[moves, ruin.reshape(-1, 1)], [None, np.array([[self.rate]])]], format="csr")
-        return chain / self.rate, np.append(ruin, 0) if self.instant.rate else np.append(0 * ruin, 1)
+        chain = sparse.block_array([[moves, exits.reshape(-1, 1)], [None, np.array([[self.rate]])]], format="csr")
+        return chain / self.rate, np.append(exits, 0) if self.instant.rate else np.append(0 * exits, 1)
 
     def _follow(self, chain: sparse.csr_array, end: Array, rises: int, fractions: Array, rests: Array) -> Array:
         """Backwards from the horizon, with a column for each fraction."""

@@ -18,7 +18,7 @@ ROUNDING = 4 * EPSILON  # Sizes such as 0.1 and 0.3 are meant as multiples, and 
 class Levels:
     """`moves[step]` holds the rates from state to state with that change of level, and `loss` those of a discount.
 
-    The capital also rises by `speed` levels in a unit of time. `below` is the solution under level 0.
+    The process also rises by `speed` levels in a unit of time. `below` is the solution under level 0.
     """
 
     spacing: float
@@ -51,9 +51,9 @@ class Levels:
                 total = total + sparse.kron(sparse.eye_array(count, k=step - offset), rates, format="csr")
         return total
 
-    def of(self, capitals: Array) -> Array:
-        """A capital within rounding of a level is on it."""
-        return np.floor(capitals / self.spacing * (1 + ROUNDING))
+    def of(self, points: Array) -> Array:
+        """A point within rounding of a level is on it."""
+        return np.floor(points / self.spacing * (1 + ROUNDING))
 
 
 def find_levels(equation: Equation) -> Levels | None:

@@ -1,4 +1,4 @@
-"""Ruin at any time, for a capital that only jumps on a lattice.
+"""Passage below 0 at any time, for a process that only jumps on a lattice.
 
 In blocks as tall as the largest jump, the chain moves one block at a time. With D the matrix of its first descent by
 one block, the solution in block n is Dⁿ⁺¹ applied to its values below 0.
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from problems.quantities.lattice.levels import Levels
+from ie_solver.lattice.levels import Levels
 
 MAX_BLOCK = 400  # Levels times states; this takes about two seconds.
 MAX_DOUBLINGS = 80  # Without a loading each one only halves the rest.
