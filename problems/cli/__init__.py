@@ -22,6 +22,7 @@ from problems.cli.reproduce import reproduce
 from problems.cli.simulate import simulate
 from problems.cli.solve import solve
 from problems.cli.sweep import sweep
+from problems.threads import ONE_THREAD
 
 app = typer.Typer(
     help="Ruin probabilities for any law of the claims, with an error estimate.",
@@ -43,9 +44,8 @@ app.command()(reproduce)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 bad input, 3 tolerance not reached."""
-    if arguments is None:  # Collecting garbage among the libraries' objects would take longer than most solves.
-        gc.set_threshold(20_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page has no Greek letters.
@@ -65,6 +65,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(" ".join(message.splitlines()), file=sys.stderr)
         return BAD_INPUT
+
+
+def _tune_process() -> None:
+    # Collecting garbage among the libraries' objects would take longer than most solves.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+    # The matrices are small: threads gain little, and on a busy machine they wait for one another many times over.
+    if not ONE_THREAD.keys() & os.environ.keys():
+        os.environ.update(ONE_THREAD)
 
 
 def _explain(error: Exception) -> str | None:

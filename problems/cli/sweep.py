@@ -19,6 +19,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", help="Local processes; by default one for each core, if the work is long.")
 ]
+from problems.threads import ONE_THREAD
 
 RANGE = re.compile(r"[-+.\d][-+.\deE\s]*:.*")
 
@@ -77,8 +78,6 @@ def sweep(
 
 def use_one_thread() -> None:
     """As the workers do, so that not even the last digit depends on where a point was solved."""
-    from problems.studies.workers import ONE_THREAD
-
     if "numpy" not in sys.modules:  # It reads the setting once.
         os.environ.update(ONE_THREAD)
 
