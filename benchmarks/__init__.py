@@ -2,6 +2,6 @@
 
 import os
 
-# Before numpy loads its BLAS.
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-    os.environ[_variable] = "1"
+from problems.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # Before numpy loads its BLAS.

@@ -8,6 +8,7 @@ import typer
 
 from problems.cli import arguments
 from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, Plot, QuantityName, Words
+from problems.threads import ONE_THREAD
 
 Method = Annotated[
     str | None, typer.Option(metavar="NAME", help="galerkin (the default), collocation, quadrature or moments.")
@@ -19,7 +20,6 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", help="Local processes; by default one for each core, if the work is long.")
 ]
-from problems.threads import ONE_THREAD
 
 RANGE = re.compile(r"[-+.\d][-+.\deE\s]*:.*")
 
