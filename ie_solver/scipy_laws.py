@@ -112,6 +112,8 @@ class Continuous(Law):
         low = max(low, 0.0)
         quartiles = _quietly(getattr(self.law, "ppf", None) or self.law.icdf, np.array([0.25, 0.75]))
         centre, spread = max(low, (sign * quartiles).max()), quartiles[1] - quartiles[0]
+        if not centre < centre + spread / 4 < np.inf:
+            raise EquationError("law: scipy cannot tell its quartiles apart. Check its parameters, or use a constant.")
         distances = spread * 2.0 ** (np.arange(-4, 2 * OCTAVES + 40) / 2)
         if not by_quadrature and _keeps_digits(tail, centre + distances):
             return tail

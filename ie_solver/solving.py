@@ -20,6 +20,7 @@ from ie_solver.solution import Solution, points_of
 MAX_POINTS = 2_000_000
 # Each atom puts a kink in u. Panels can go round a crowd of them to some hundred points; a uniform grid, to any number.
 CROWD, FOR_ATOMS = 100, "quadrature"
+FELT = 1e-4  # A crowd's kinks are smaller than this, so a rougher goal is missed for another reason.
 
 
 def solve(
@@ -47,7 +48,7 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     """As `solve`, for callers that give their own verdict."""
     name, start, prepared = DEFAULT if method is None else method, time.perf_counter(), prepare(equation)
     approximation, excess = run_method(name, prepared, goal, **options)
-    if excess > 1 and method is None and not options and _has_crowd_of_atoms(equation):
+    if excess > 1 and method is None and not options and goal.tol < FELT and _has_crowd_of_atoms(equation):
         with suppress(UnsuitableMethod):
             other, other_excess = run_method(FOR_ATOMS, prepared, goal)
             if other_excess < excess:

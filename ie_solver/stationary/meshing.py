@@ -8,6 +8,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
+from ie_solver.errors import EquationError
 from ie_solver.far_end import find_balance
 from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.mesh import FEW, LAST_OCTAVE, Mesher
@@ -19,6 +20,7 @@ from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.regimes import Regimes, on_line
 from ie_solver.stationary.staircase import Staircase
 
+FARTHEST = 1e11  # In typical jumps.
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
 # In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.
 NARROW, NARROWEST = 0.03, 1e-13
@@ -37,6 +39,14 @@ class Meshing:
         jumps = Operator(replace(term, factors=()) for term in process.sum.terms if term.law)
         equation = on_line(mirrored(jumps) + jumps if len(levels) else mirrored(jumps), self._pivots)
         self._scales = replace(find_scales(equation), anchor=self.anchors[0])
+        farthest, typical = float(np.abs(self._pivots).max()), self._scales.long
+        if farthest > FARTHEST * typical:
+            raise EquationError(
+                f"threshold: lies {farthest / typical:.3g} typical jumps away, where floats cannot tell a jump from "
+                f"none. The limit is {FARTHEST:g}."
+            )
+        # Jumps that are far smaller than the others act as a drift, and need no panels of their own.
+        self._unit = max(self._scales.short or 1.0, 1e-4 * typical, farthest / FARTHEST)
         self.survey = Survey(on_line(process.sum, self._pivots), self._scales)
         self._mesher = Mesher(Flows(equation), self._scales, self.survey, targets)
         self._mesher.steps = None
@@ -44,7 +54,7 @@ class Meshing:
 
     def first(self, modes: int, depth: float) -> Array:
         """`depth` is the number of decay lengths after which the law no longer matters."""
-        unit, parts = 2 * (self._scales.short or 1.0), [self._pivots]
+        unit, parts = 2 * self._unit, [self._pivots]
         for low, high in zip(self._pivots[:-1], self._pivots[1:], strict=True):
             distances = unit * 2.0 ** np.arange(math.floor(math.log2((high - low) / unit) - 0.4))
             parts += [low + distances, high - distances]
@@ -75,7 +85,7 @@ class Meshing:
         """A few more octaves, or as many as a slow power tail needs at least."""
         edges, ratio = law.system.grid.edges, law.ratio(side, 0)
         distance = edges[-side] - self.anchors[side]
-        present = math.log2(abs(distance) / (self._scales.short or 1.0))
+        present = math.log2(abs(distance) / self._unit)
         slow = math.log(min(excess, BOLDEST**2)) / -math.log(ratio**2) if 0 < ratio < 1 else 0
         count = min(math.ceil(max(2, present / 3, slow)), math.floor(LAST_OCTAVE - present))
         return self.anchors[side] + distance * 2.0 ** np.arange(1, count + 1)
@@ -88,7 +98,7 @@ class Meshing:
         low, high = grid.edges[panel : panel + 2]
         if 0 < len(steps := self.staircase.within(low, high)) <= FEW:
             return steps
-        targets, unit = self._targets[(self._targets > low) & (self._targets < high)], self._scales.short or 1.0
+        targets, unit = self._targets[(self._targets > low) & (self._targets < high)], self._unit
         if 0 < len(targets) <= FEW and high - low < NARROW * unit:
             return targets
         moments = law.laws[0][:, law.system.panel == panel].reshape(-1, grid.modes)

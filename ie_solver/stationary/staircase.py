@@ -44,18 +44,15 @@ class Staircase:
     def errors(self, grid: Grid, density: Array) -> Array:
         """What the steps inside each panel add to the error on every panel, given the density [row, panel, mode]."""
         errors = np.zeros((grid.panels, grid.panels))
-        spans = list(zip(grid.edges[:-1], grid.edges[1:], strict=True))
         rightwards = grid.edges[:-1] - grid.edges[1:, None]
-        gaps = np.where(rightwards >= 0, rightwards, rightwards.T)
-        is_reached = np.where(rightwards >= 0, self._atoms.max() > 0, self._atoms.min() < 0)
+        is_reached = np.where(rightwards >= 0, self._atoms.max() > 0, self._atoms.min() < 0) | np.eye(
+            grid.panels, dtype=bool
+        )
         for steps in self._steps:
             first = steps.listed.strengths[np.isin(steps.listed.points, self._pivots)].min(initial=1.0)
-            largest = np.array([steps.listed.strengths[steps.listed.within(*span)].max(initial=0) for span in spans])
-            heights = self._first_step(grid, density, steps.stride) * (largest + steps.unlisted) / first
-            carried = steps.share ** np.floor(gaps / steps.stride + 1).clip(0) * is_reached
-            np.fill_diagonal(carried, 1)
+            heights = self._first_step(grid, density, steps.stride) * (steps.largest(grid) + steps.unlisted) / first
             variations = np.abs(density[0, :, 1:]).sum(-1)
-            errors = np.maximum(errors, 2 * np.minimum(heights, variations)[:, None] * carried)
+            errors = np.maximum(errors, 2 * np.minimum(heights, variations)[:, None] * steps.carried(grid) * is_reached)
         return errors
 
     def _first_step(self, grid: Grid, density: Array, stride: float) -> float:

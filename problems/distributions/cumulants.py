@@ -72,7 +72,7 @@ def cumulant(law: Law) -> Cumulant:
         return _within(law, of_atoms(*law.atoms))
     if isinstance(law, Mixture):
         return _mixed(*zip(*((weight, cumulant(part)) for weight, part in law.parts), strict=True))
-    return _tabulated(law)
+    return _tabulated(law) if law.lower or law.upper else of_atoms(np.zeros(1), np.ones(1))
 
 
 def named(law: Law) -> Any:

@@ -13,6 +13,7 @@ from problems.errors import InputError
 
 MAX_PAIRS = 10_000_000
 MAX_CROWD = 30_000  # Atoms beside a continuous size. Each meets every other, so this many take about a minute.
+RARE_BIAS = 1e-12  # A rare sign loses some digits to that rounding, but far fewer than its bound would say.
 CHUNK = 2**20  # Values of a tail computed at once.
 
 
@@ -78,13 +79,14 @@ class Difference(Distribution):
             # The integrals are exact to rounding of the whole probability, which a rare sign cannot be held to.
             chance = function(np.zeros(1))[0]
             noise = 4 * EPSILON if chance < 1e-2 and not self.is_discrete else 1e-135
-            tails.append(tabulate_tail(function, sign * breaks, self.is_discrete, noise) if chance > noise else None)
+            tail = tabulate_tail(function, sign * breaks, self.is_discrete, noise) if chance > noise else None
+            tails.append(tail and replace(tail, bias=min(noise / chance, RARE_BIAS)))
         up, down = (tail.mean if tail else 0.0 for tail in tails)
         if not 0 < up + down < np.inf:
             return tails
         inherited = sum(size.upper.uncertainty * size.mean for size in (self.first, self.second) if size.upper)
         bias = (abs(up - down - self.mean) + inherited) / (up + down)
-        return [tail and replace(tail, bias=bias) for tail in tails]
+        return [tail and replace(tail, bias=tail.bias + bias) for tail in tails]
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         return self.first.draw(random, count) - self.second.draw(random, count)

@@ -169,7 +169,7 @@ def test_the_description_of_a_model_is_a_model_file(run, tmp_path, name):
     model = problems.load(tmp_path / "model.toml")
     assert (status, model.name) == (0, name)
     assert all(f"#   {word} " in out for word in [*model.key_names(), *(q.name for q in model.quantities)])
-    assert run("solve", f"example:{name}", "--quantity", model.quantities[0].name, "--tol", 1e-5)[0] == 0
+    assert run("solve", f"example:{name}", "--tol", 1e-5, *["--horizon", 10] * (name == "policy-arrivals"))[0] == 0
 
 
 def test_converge(run, model_file):

@@ -73,6 +73,8 @@ class Run:
         self.mesher = Mesher(self.structure, scales, self.survey, goal.at)
         self.ends = Ends(self.structure, scales.anchor, kernels)
         self.solvers = Solvers()
+        if self.mesher.steps and self.mesher.steps.is_crowd:  # No mesh holds all their steps.
+            self.patience, self.costly = 2, 700
         self.previous: PanelSolution | None = None
         if self.ends.balance and degree is None and not goal.instant:
             floor = goal.tol if goal.at is None else float(goal.allowed(np.zeros((1, 1)), 1.0).min())
@@ -165,13 +167,20 @@ class Run:
         if not np.isfinite(solution.responses).all():
             raise EquationError("The solution overflows, or the equation is singular.")
         if self.mesher.steps:
-            size = max(solution.size, float(np.abs(self.ends.values).max()))
-            errors = self.mesher.steps.errors(grid, solution.u, size), np.arange(grid.panels)
+            errors = self.mesher.steps.errors(grid, solution.u, self._first_step(solution)), np.arange(grid.panels)
             solution.responses, solution.causes = stacked([(solution.responses, solution.causes), errors])
         for side, approach in solution.approaches.items():
             self.ends.powers[side] = approach.powers
         self.previous = solution
         return latest
+
+    def _first_step(self, solution: PanelSolution) -> float:
+        """The size of the jumps from which a staircase starts: at the finite ends, or wherever the data break."""
+        size, equation = max(solution.size, float(np.abs(self.ends.values).max())), self.structure.equation
+        if len(equation.breaks) or callable(equation.forcing) or self.goal.instant:
+            return size
+        jumps = solution.grid.increments(solution.u)[:, solution.grid.jumps[[0, -1]]]
+        return min(size, 2 * float(np.abs(jumps[:, np.isfinite(equation.domain)]).max(initial=0)))
 
     def _solve(self, fine: System, coarse: System) -> Round:
         grid, envelope, floor = fine.grid, self.expected_sizes(fine.grid), self._floor()

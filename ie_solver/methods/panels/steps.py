@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kinks import MAX_KINKS, Kinks, merged
@@ -15,31 +16,67 @@ from ie_solver.posing import Structure
 
 MAX_GENERATIONS = 200
 NEGLIGIBLE = 1e-18
+CROWD = 12  # Atoms.
+MOST_HANDED = 0.999
 
 
 @dataclass(frozen=True)
 class Steps:
     """Where u jumps, and by what share of its size at most. `unlisted` bounds the steps that were too many to list.
 
-    A step is handed on over at most `stride`, and shrinks by `share`: the atoms' part of the rate of all jumps.
+    A step is handed on over each of the sorted `shifts`, and shrinks by its weight: that atom's part of the rate of
+    all jumps.
     """
 
     listed: Kinks
     unlisted: float
-    share: float
-    stride: float
+    shifts: Array
+    weights: Array
+
+    @property
+    def share(self) -> float:
+        return float(self.weights.sum())
+
+    @property
+    def stride(self) -> float:
+        return float(np.abs(self.shifts).max())
+
+    @property
+    def is_crowd(self) -> bool:
+        return len(self.shifts) > CROWD
+
+    def largest(self, grid: Grid) -> Array:
+        """The largest listed step inside each panel."""
+        spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
+        return np.array([self.listed.strengths[self.listed.within(*span)].max(initial=0) for span in spans])
+
+    def carried(self, grid: Grid) -> Array:
+        """The share of an error on one panel that the atoms hand on to another, [from, to]."""
+        low, high = grid.edges[:-1], grid.edges[1:]
+        if not self.is_crowd:
+            gaps = np.maximum(low - high[:, None], low[:, None] - high)
+            return np.where(np.eye(grid.panels), 1.0, self.share ** np.floor(gaps / self.stride + 1).clip(0))
+        # In a crowd only some atoms lead from one panel to another.
+        below = np.append(0, np.cumsum(self.weights))
+        links = (
+            below[self.shifts.searchsorted(high[:, None] - low)] - below[self.shifts.searchsorted(low[:, None] - high)]
+        )
+        links *= np.minimum(1, min(self.share, MOST_HANDED) / (links.sum(0) + 1e-300))
+        return np.linalg.inv(np.eye(grid.panels) - links)
 
     def errors(self, grid: Grid, u: Array, size: float) -> Array:
-        """For each panel, the error that its steps cause on every panel: [panel, component, length]."""
+        """For each panel, the error that its steps cause on every panel: [panel, component, length].
+
+        `size` is that of the first step.
+        """
         coefficients = np.abs(grid.by_panel(u))
-        spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
-        largest = np.array([self.listed.strengths[self.listed.within(*span)].max(initial=0) for span in spans])
-        heights = np.minimum(size * (largest + self.unlisted), 2 * coefficients[..., 1:].sum(-1).max(0))
-        gaps = np.maximum(grid.edges[:-1] - grid.edges[1:, None], grid.edges[:-1, None] - grid.edges[1:])
-        sizes = coefficients.sum(-1).max(0) + 1e-300
-        carried = self.share ** np.floor(gaps / self.stride + 1).clip(0) * np.minimum(1, sizes / sizes[:, None])
-        np.fill_diagonal(carried, 1)
+        sizes, unlisted = coefficients.sum(-1).max(0) + 1e-300, np.full(grid.panels, self.unlisted)
+        if self.is_crowd and self.shifts.max() < 0:  # Of the atoms that sum to x, one or many reach half as far.
+            halfway, _ = polynomials.locate(grid.edges, (grid.edges[0] + grid.edges[:-1]) / 2)
+            unlisted *= np.minimum(1, 2 * sizes[halfway] / sizes.max())
+        heights = np.minimum(size * (self.largest(grid) + unlisted), 2 * coefficients[..., 1:].sum(-1).max(0))
         errors = np.zeros((grid.panels, *u.shape))
+        carried = self.carried(grid) * np.minimum(1, sizes / sizes[:, None])
         errors[..., grid.places[:, 0]] = (heights[:, None] * carried)[:, None]
         return errors
 
@@ -72,4 +109,5 @@ def find_steps(structure: Structure) -> Steps | None:
     places, totals = merged(*(np.concatenate(column) for column in zip(*found, strict=True)))
     share = float(weights.sum())
     unlisted = float(heights.max(initial=0)) * share / max(1 - share, 1e-6)
-    return Steps(Kinks(places, np.zeros(len(places), int), totals), unlisted, share, float(np.abs(shifts).max()))
+    order = np.argsort(shifts)
+    return Steps(Kinks(places, np.zeros(len(places), int), totals), unlisted, shifts[order], weights[order])

@@ -24,7 +24,7 @@ from problems.quantities.ruin import round_range
 
 def density_floor(fund: Fund, options: Any = None) -> float:
     lower, upper = fund.thresholds
-    return PROBABILITY_FLOOR / min(money_unit(fund, regime) + upper - lower for regime in (LOW, HIGH))
+    return PROBABILITY_FLOOR / min(money_unit(fund, regime) + (upper - lower) for regime in (LOW, HIGH))
 
 
 def density(fund: Fund, request: Request, options: Options) -> Answer:
@@ -75,7 +75,7 @@ def default_capitals(fund: Fund, options: Any) -> Array:
     """Round numbers that cover the band and both tails."""
     lower, upper = fund.thresholds
     low, high = lower - TAIL_SHOWN * money_unit(fund, LOW), upper + TAIL_SHOWN * money_unit(fund, HIGH)
-    step = round_range((high - low) / 3)[1]
+    step = round_range(max(high - low, 1e-9 * high) / 3)[1]
     return np.array(
         [float(f"{step * index:.15g}") for index in range(math.floor(low / step), math.ceil(high / step) + 1)]
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ie_solver import Operator
+from ie_solver.arrays import EPSILON
 from ie_solver.methods import DEFAULT
 from problems.errors import BadKey, InputError
 from problems.quantities.process import Dynamics, Start
@@ -44,9 +45,9 @@ def time_unit(fund: Fund, regime: int) -> float:
 
 
 def speed(dynamics: Dynamics) -> float:
-    return abs(
-        dynamics.coefficient(1) + sum(dynamics.rate(term) * term.law.mean for term in dynamics.jumps if term.law)
-    )
+    """The size of the net drift, and at least its rounding."""
+    flows = [dynamics.coefficient(1), *(dynamics.rate(term) * term.law.mean for term in dynamics.jumps if term.law)]
+    return max(abs(sum(flows)), EPSILON * max(flows))
 
 
 def stationary(fund: Fund, request: Request, floor: float) -> "Stationary":

@@ -160,6 +160,7 @@ def test_units_of_money_and_time_do_not_matter():
         (lambda: hysteresis({"dist": "lomax", "shape": 1, "scale": 1}), "income_size: has an infinite mean"),
         (lambda: hysteresis(GAMMA, loading=0.1), "not both"),
         (lambda: hysteresis(GAMMA, lower_threshold=8), "lower_threshold: must be at most"),
+        (lambda: hysteresis(GAMMA, upper_threshold=1e30).solve(), "threshold: lies .* typical jumps away"),
         (lambda: poisson(CONSTANT, CONSTANT).solve(), "lattice"),
         (lambda: hysteresis(GAMMA).solve("insolvency-period-mean", [1], start="capital"), "at: .* below 0"),
         (lambda: hysteresis(GAMMA).solve("high-payout-period-mean", [3], start="capital"), "above the threshold 3"),
