@@ -51,7 +51,7 @@ def test_the_other_kinds_of_model_have_a_curve(name):
 
 def test_without_marimo_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "marimo", None)
-    with pytest.raises(problems.InputError, match=r"ie-solver\[explore\]"):
+    with pytest.raises(problems.InputError, match="pip install marimo"):
         serve(SURPLUS, 0, print)
 
 

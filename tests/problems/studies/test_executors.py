@@ -51,7 +51,7 @@ def test_threads_give_the_same_file(tmp_path, unbroken):
 
 def test_long_work_moves_to_workers(monkeypatch):
     counts = []
-    monkeypatch.setattr(executors, "_cores", lambda: 3)
+    monkeypatch.setattr(executors, "cores", lambda: 3)
     monkeypatch.setattr(executors, "Workers", lambda count: counts.append(count) or Scripted())
     for seconds, expected in [(np.inf, []), (0, [3])]:
         monkeypatch.setattr(executors, "WORTH_WORKERS", seconds)
