@@ -16,6 +16,8 @@ from ie_solver.tables.piecewise import tabulate
 from ie_solver.tables.tails import NEGLIGIBLE, OCTAVES
 
 MAX_ATOMS = 2**21
+TOO_MANY = f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
+TOO_SLOW = ("studentized_range",)  # Each value of the density is a double integral, so a table would take minutes.
 # These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
 BY_QUADRATURE = ("geninvgauss", "genhyperbolic", "GeneralizedInverseGaussian", "GeneralizedHyperbolic")
 
@@ -33,6 +35,8 @@ def from_scipy(law: Any) -> Law:
     if np.isnan(low) or np.isnan(high):
         raise EquationError("law: a parameter is NaN or outside its range.")
     family = getattr(law, "dist", None)
+    if family is not None and family.name in TOO_SLOW:
+        raise EquationError(f"law: scipy computes {family.name} too slowly to tabulate. Use a sample of it.")
     if isinstance(family, stats.rv_discrete) or any("Discrete" in kind.__name__ for kind in type(law).__mro__):
         return _lattice(law, family, float(low), float(high))
     # A cut at 0, which loc + a·scale has rounded.
@@ -57,6 +61,9 @@ def _quietly(function: Callable[[Array], Any], points: Array) -> Array:
 def _lattice(law: Any, family: Any, low: float, high: float) -> Atoms:
     if hasattr(family, "xk"):
         return Atoms(family.xk + (low - family.xk[0]), np.asarray(family.pk, dtype=float))
+    # scipy finds a median by adding up the values one by one.
+    if family is not None and high - low > MAX_ATOMS and _quietly(lambda _: law.std(), np.zeros(1)) > MAX_ATOMS:
+        raise EquationError(TOO_MANY)
     centre, radius = float(law.median()), 64
     # Counted in whole steps from the centre, since scipy's pmf misses values that a shift has rounded.
     shift = centre - round(centre)
@@ -70,9 +77,7 @@ def _lattice(law: Any, family: Any, low: float, high: float) -> Atoms:
         if beyond < NEGLIGIBLE or (radius == MAX_ATOMS and beyond * radius**2 < EPSILON):
             return Atoms(values + shift, np.where(masses > NEGLIGIBLE, masses, 0.0))
         radius *= 2
-    raise EquationError(
-        f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
-    )
+    raise EquationError(TOO_MANY)
 
 
 class Continuous(Law):
