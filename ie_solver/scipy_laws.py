@@ -17,7 +17,8 @@ from ie_solver.tables.tails import NEGLIGIBLE, OCTAVES
 
 MAX_ATOMS = 2**21
 TOO_MANY = f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
-TOO_SLOW = ("studentized_range",)  # Each value of the density is a double integral, so a table would take minutes.
+# A table of these takes minutes once the first parameter is above the number.
+TOO_SLOW = {"studentized_range": 0, "irwinhall": 500, "kstwo": 500}
 # These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
 BY_QUADRATURE = ("geninvgauss", "genhyperbolic", "GeneralizedInverseGaussian", "GeneralizedHyperbolic")
 
@@ -36,11 +37,13 @@ def from_scipy(law: Any) -> Law:
         raise EquationError("law: a parameter is NaN or outside its range.")
     family = getattr(law, "dist", None)
     if family is not None and family.name in TOO_SLOW:
-        raise EquationError(f"law: scipy computes {family.name} too slowly to tabulate. Use a sample of it.")
+        first = law.args[0] if law.args else law.kwds[family.shapes.partition(",")[0]]
+        if first > TOO_SLOW[family.name]:
+            raise EquationError(f"law: scipy computes this {family.name} too slowly to tabulate. Use a sample of it.")
     if isinstance(family, stats.rv_discrete) or any("Discrete" in kind.__name__ for kind in type(law).__mro__):
         return _lattice(law, family, float(low), float(high))
     # A cut at 0, which loc + a·scale has rounded.
-    if family is not None and -np.inf < low < 0 and -low < 16 * EPSILON * law.median():
+    if family is not None and -np.inf < low < 0 and -low < 16 * EPSILON * _median(law):
         low = 0.0
     return Continuous(law, float(low), float(high))
 
@@ -58,13 +61,19 @@ def _quietly(function: Callable[[Array], Any], points: Array) -> Array:
     return np.concatenate([_quietly(function, half) for half in halves]).reshape(points.shape)
 
 
+def _median(law: Any) -> float:
+    return _quietly(lambda _: law.median(), np.zeros(1)).item()
+
+
 def _lattice(law: Any, family: Any, low: float, high: float) -> Atoms:
     if hasattr(family, "xk"):
         return Atoms(family.xk + (low - family.xk[0]), np.asarray(family.pk, dtype=float))
     # scipy finds a median by adding up the values one by one.
     if family is not None and high - low > MAX_ATOMS and _quietly(lambda _: law.std(), np.zeros(1)) > MAX_ATOMS:
         raise EquationError(TOO_MANY)
-    centre, radius = float(law.median()), 64
+    centre, radius = _median(law), 64
+    if not abs(centre) < 2**52:
+        raise EquationError(f"law: its median is {centre:g}, where floats cannot tell whole numbers apart.")
     # Counted in whole steps from the centre, since scipy's pmf misses values that a shift has rounded.
     shift = centre - round(centre)
     if shift and family is not None:

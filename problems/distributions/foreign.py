@@ -1,5 +1,6 @@
 """Laws from elsewhere: scipy's, by name or as objects, and the user's own `Law`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,11 +57,11 @@ def from_family(family: Any, keys: Mapping[str, Any]) -> Foreign:
     parameters = dict(create_model(family.name, __base__=Keys, **fields).from_keys(keys))
     if not hasattr(family, "pdf"):  # The discrete families draw only with whole counts.
         parameters |= {key: int(value) for key, value in parameters.items() if value % 1 == 0 and abs(value) < 2**53}
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=RuntimeWarning):
         try:
             frozen = family(**parameters)
             valid = not np.isnan(frozen.support()).any()
-        except (TypeError, ValueError, IndexError):
+        except (TypeError, ValueError, IndexError, ArithmeticError, RuntimeWarning):
             valid = False
     if not valid:
         given = ", ".join(f"{key}={parameters[key]:g}" for key in keys)

@@ -2,12 +2,15 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from benchmarks.audit.case import USUAL_TOLERANCE, Case, Draw
 from benchmarks.audit.families import funds, investment, lattices, laws, phase_models, phase_questions, policies
-from benchmarks.audit.oracles.digits import many_digits
+from benchmarks.audit.oracles.digits import OracleError, many_digits
+
+REDRAWS = 3
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,13 @@ FAMILIES = {
 
 
 def draw_case(name: str, number: int, seed: int = 0) -> tuple[Case, float]:
-    """A case and its tolerance. They depend on nothing but these three."""
-    draw, family = Draw([seed, zlib.crc32(name.encode()), number]), FAMILIES[name]
-    with many_digits():
-        return family.make(draw), USUAL_TOLERANCE if family.is_tail else draw.tol
+    """A case and its tolerance. They depend on nothing but these three.
+
+    A problem whose exact answer cannot be computed is drawn again, before the solver has seen it.
+    """
+    key, family = [seed, zlib.crc32(name.encode()), number], FAMILIES[name]
+    for attempt in range(REDRAWS):
+        draw = Draw([*key, attempt] if attempt else key)
+        with many_digits(), suppress(OracleError):
+            return family.make(draw), USUAL_TOLERANCE if family.is_tail else draw.tol
+    raise OracleError(f"no exact answer in {REDRAWS} draws of {name}")

@@ -134,7 +134,7 @@ class Coupling:
         Across such a panel a jump shrinks only by the ratio of the flows down and up, about 1/(1 + loading),
         and so would leave a floor under the far tail. The penalty suits only a process that drifts to the right,
         and within it the components that do; the others have modes that must grow. It is unstable on a panel
-        whose finest detail the upward jumps smear faster than the net drift carries it.
+        whose finest detail the upward jumps or the chain smear faster than the net drift carries it.
         """
         grid, structure = system.grid, self.structure
         edges, widths = grid.edges[1:-1], grid.widths[:-1]
@@ -144,10 +144,12 @@ class Coupling:
         if not np.isfinite(gross).all():
             return
         bulk = max((tail.bulk for tail in structure.tails), default=np.inf)
-        mixed = (net > 0).all(axis=0) | ((chain @ net > 0) & (widths * gap > grid.modes * gross.max(axis=0)))
+        details, mean = widths / grid.modes**2, chain @ net
+        mixes = (widths * gap > grid.modes * gross.max(axis=0)) & (chain @ (net - mean) ** 2 / gap < mean * details)
+        mixed = (net > 0).all(axis=0) | mixes
         damped = (net > 0) & mixed & (widths > grid.modes * bulk) & (self.constraints == 0)[:, None]
         damped &= self._discount[:, None] * widths < gross
-        damped &= structure.rising_spread(edges, widths / grid.modes**2) <= net
+        damped &= structure.rising_spread(edges, details) <= net
         component, panel = np.nonzero(damped)
         penalty = DAMPING * structure.orientation[component] * gross[damped] * grid.point_load(RIGHT)[panel, -1]
         rows = system.index(structure.rows[component], grid.places[panel, -1])

@@ -65,7 +65,8 @@ class Estimator:
         """The loads that do not come from the coarse solution."""
         rounding = rounding_loads(self.system, self.u)
         if self.ends.levels_off:  # A level u has no increments, but their rounding is carried all the way out.
-            rounding = np.concatenate([rounding, _random_roundings(self.u.shape) * self.system.row_sizes(self.u) / 16])
+            sizes = self.system.contributions(0 * self.u, self.system.grid.increments(self.u, sizes=True), sizes=True)
+            rounding = np.concatenate([rounding, _random_roundings(self.u.shape) * 2 * sizes.sum(0)])
         defects = [
             self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None
         ]
