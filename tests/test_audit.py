@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.audit import __main__ as command
+from benchmarks.audit import report
 from benchmarks.audit.families import FAMILIES, draw_case
 from benchmarks.audit.oracles import interest, lattices
 from benchmarks.audit.oracles.digits import many_digits
@@ -25,6 +26,25 @@ def test_a_case_of_each_family_is_covered(family):
     verdict = judge(*draw_case(family, 4))
     assert not verdict.is_wrong
     assert not verdict.is_uncovered, verdict.note
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        pytest.param(("additional-funds", 40, 0), id="a net loss that is rare"),
+        pytest.param(("markov-claims", 118, 0), id="a deficit that levels off"),
+        pytest.param(("markov-claims", 84, 1), id="the same with fast switching"),
+        pytest.param(("fund-bands", 41, 0), id="payouts far more frequent than incomes"),
+        pytest.param(("volatility", 60, 1), id="a very slow power tail"),
+    ],
+)
+def test_a_case_that_rounding_decides(label):
+    assert not report.complaint(judge(*draw_case(*label)))
+
+
+def test_a_slow_chain_with_a_losing_state_and_random_premiums():
+    case, _ = draw_case("stochastic-premiums", 81, 1)
+    assert not report.complaint(judge(case, 1e-8))
 
 
 def test_the_command_prints_a_table_and_repeats_a_case(capsys):

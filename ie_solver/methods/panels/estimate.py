@@ -19,6 +19,7 @@ from ie_solver.methods.panels.system import FEW, System
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
 SINGULAR_MARGIN = 300.0
 QUADRATURE_MARGIN = 30.0
+RATIO_ROUNDING = 256 * EPSILON  # Of u far out, where a ratio of its differences continues a power tail.
 NOISE = 2 * EPSILON  # A residual below this share of a row's terms is rounding, which is counted apart.
 RANDOM_LOADS, PATTERNS = 3, 4
 
@@ -67,6 +68,7 @@ class Estimator:
         if self.ends.levels_off:  # A level u has no increments, but their rounding is carried all the way out.
             sizes = self.system.contributions(0 * self.u, self.system.grid.increments(self.u, sizes=True), sizes=True)
             rounding = np.concatenate([rounding, _random_roundings(self.u.shape) * 2 * sizes.sum(0)])
+        rounding = np.concatenate([rounding, *map(self._extrapolation, self.approaches)])
         defects = [
             self._defect(part.weight, part.matrix, part.defect) for part in self.system.parts if part.defect is not None
         ]
@@ -79,6 +81,14 @@ class Estimator:
             return np.zeros(count, bool)
         residuals, defects = np.split(np.abs(loads).max(axis=(1, 2)) * (causes >= 0), [2 * count])
         return np.bincount(causes[2 * count :].clip(0), defects, count) > residuals.reshape(2, -1).sum(0)
+
+    def _extrapolation(self, side: int) -> Array:
+        """A power tail's ratio is read from differences of u, which cancel the more the slower it falls."""
+        powers, loads = self.ends.powers[side], np.zeros((1, *self.u.shape))
+        loads[0, :, self.system.grid.outside(side)] = (
+            RATIO_ROUNDING * powers / (1 - powers) * self.approaches[side].distance
+        )
+        return loads
 
     def _guesses(self, side: int) -> Loads:
         """Far values that nothing has settled."""

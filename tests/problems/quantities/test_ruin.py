@@ -163,18 +163,3 @@ def test_constant_claims_keep_their_digits_far_into_the_tail():
     assert result.value[0] == pytest.approx(
         13.9 / (math.exp(exponent) - 14.9) * math.exp(-45.2 * exponent), rel=1e-8, abs=0
     )
-
-
-def test_a_slow_chain_with_a_losing_state_and_random_premiums():
-    model = problems.StochasticPremiums(
-        claim_intensity=[0.07, 2.44],
-        claim_generator=[[-5.3e-5, 5.3e-5], [3.26e-5, -3.26e-5]],
-        claim_size=EXPONENTIAL,
-        premium_intensity=0.176,
-        premium_size={"dist": "exponential", "mean": 8.8},
-    )
-    # Far out, ψ falls at the adjustment coefficient, which is found from the transforms alone.
-    exponent = model.solve("adjustment-coefficient").value[0]
-    result = model.solve("ruin", np.array([3, 10]) / exponent)
-    assert result.converged
-    assert result.value[1] / result.value[0] == pytest.approx(math.exp(-7), rel=1e-7)
