@@ -19,7 +19,6 @@ from ie_solver.methods.panels.system import FEW, System
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
 SINGULAR_MARGIN = 300.0
 QUADRATURE_MARGIN = 30.0
-RATIO_ROUNDING = 256 * EPSILON  # Of u far out, where a ratio of its differences continues a power tail.
 NOISE = 2 * EPSILON  # A residual below this share of a row's terms is rounding, which is counted apart.
 RANDOM_LOADS, PATTERNS = 3, 4
 
@@ -83,11 +82,11 @@ class Estimator:
         return np.bincount(causes[2 * count :].clip(0), defects, count) > residuals.reshape(2, -1).sum(0)
 
     def _extrapolation(self, side: int) -> Array:
-        """A power tail's ratio is read from differences of u, which cancel the more the slower it falls."""
-        powers, loads = self.ends.powers[side], np.zeros((1, *self.u.shape))
-        loads[0, :, self.system.grid.outside(side)] = (
-            RATIO_ROUNDING * powers / (1 - powers) * self.approaches[side].distance
-        )
+        """A power tail's ratio is read from differences of u. The slower it falls, the more they cancel, and the
+        more of each panel's rounding reaches them."""
+        grid, powers, loads = self.system.grid, self.ends.powers[side], np.zeros((1, *self.u.shape))
+        doubts = 2 * EPSILON * grid.panels * powers / (1 - powers) ** 2
+        loads[0, :, grid.outside(side)] = doubts * self.approaches[side].distance
         return loads
 
     def _guesses(self, side: int) -> Loads:
