@@ -13,6 +13,7 @@ import problems
 from benchmarks.peers import ours
 from benchmarks.timing import least_time, verdict
 from ie_solver.text import aligned
+from problems.loading import example_file
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 
@@ -49,6 +50,10 @@ def main(danish: str | None = None) -> None:
         )
         for horizon, end in ((1, 100), (10, 1000), (100, 1000), (1000, 10000))
     ]
+    policies = problems.load(example_file("policy-arrivals"))
+    works.append(
+        ("policy-arrivals, ruin by the horizon 10", partial(policies.solve, "ruin", [0, 20], horizon=10), 60_000)
+    )
     if danish:
         claims = {"dist": "empirical", "file": danish, "column": "loss"}
         keys = {"model": "cramer-lundberg", "claim_intensity": 197, "claim_size": claims, "loading": 0.1}

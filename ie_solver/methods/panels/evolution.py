@@ -27,7 +27,7 @@ SOLVE_SHARE = 1e-7  # Of the tolerance, for an iterative solve: the poles cancel
 ERROR_STEPS = 24  # The errors of the mesh are followed through at most so many steps.
 GROWTH = 3  # The mesh may grow by this factor, or up to ROUGH_UNKNOWNS; a moving kink would take any number.
 ROUGH_UNKNOWNS = 900
-MAX_WORK = 6e9  # For many components: the sum over the rounds of components × (unknowns in each)³. Some 20 seconds.
+MAX_WORK = 6e9  # For many components: the sum over the rounds of components × (unknowns in each)³. Under a minute.
 
 
 class Evolution(Run):
