@@ -80,3 +80,8 @@ def _one_by_one(function: Function, flat: list[Array], name: str, components: in
             wanted = "one number" if components in (None, 1) else f"{components} components"
             raise EquationError(f"{name}: must return {wanted} for each point, not {value!r:.60}.") from None
     return np.concatenate(columns, axis=-1)
+
+
+def rounded(array: Array) -> Array:
+    """In double precision, which linear algebra needs."""
+    return array.astype(complex if np.iscomplexobj(array) else float)

@@ -17,8 +17,7 @@ from ie_solver.tables.tails import NEGLIGIBLE, OCTAVES
 
 MAX_ATOMS = 2**21
 TOO_MANY = f"law: it takes more than {MAX_ATOMS:,} values. Use a continuous law with the same tail, or a larger unit."
-# A table of these takes minutes once the first parameter is above the number.
-TOO_SLOW = {"studentized_range": 0, "irwinhall": 500, "kstwo": 500}
+TOO_SLOW = "studentized_range"  # Each value of its density is a double integral.
 # These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
 BY_QUADRATURE = ("geninvgauss", "genhyperbolic", "GeneralizedInverseGaussian", "GeneralizedHyperbolic")
 
@@ -36,10 +35,8 @@ def from_scipy(law: Any) -> Law:
     if np.isnan(low) or np.isnan(high):
         raise EquationError("law: a parameter is NaN or outside its range.")
     family = getattr(law, "dist", None)
-    if family is not None and family.name in TOO_SLOW:
-        first = law.args[0] if law.args else law.kwds[family.shapes.partition(",")[0]]
-        if first > TOO_SLOW[family.name]:
-            raise EquationError(f"law: scipy computes this {family.name} too slowly to tabulate. Use a sample of it.")
+    if getattr(family, "name", None) == TOO_SLOW:
+        raise EquationError(f"law: scipy computes {TOO_SLOW} too slowly to tabulate. Use a sample of it.")
     if isinstance(family, stats.rv_discrete) or any("Discrete" in kind.__name__ for kind in type(law).__mro__):
         return _lattice(law, family, float(low), float(high))
     # A cut at 0, which loc + a·scale has rounded.

@@ -61,7 +61,7 @@ class MeshLaw:
         self.causes = np.concatenate([causes, [ROUNDING] * (len(rounding) + 1), [LEFT_CUT, RIGHT_CUT]]).astype(int)
 
     def _resolvent(self, block: Block) -> tuple[Resolvent, Array]:
-        """The factors, and what is added to the totals' equations: [component, place, place] over the whole system."""
+        """The factors, and what is added to the totals' equations: [place, place] over the whole system."""
         system, kept = self.system, block.kept.ravel()
         extra = np.zeros((*block.kept.shape, *block.kept.shape))
         pin = self._pin * system.grid.modes

@@ -1,5 +1,6 @@
 """The difference of two independent sizes."""
 
+import logging
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from problems.distributions.base import Distribution, require_non_negative
 from problems.errors import InputError
 
 MAX_PAIRS = 10_000_000
-MAX_CROWD = 30_000  # Atoms beside a continuous size. Each meets every other, so this many take about a minute.
+SLOW_CROWD = 30_000  # Atoms beside a continuous size. Each meets every other, so this many take about a minute.
 RARE_BIAS = 1e-12  # A rare sign loses some digits to that rounding, but far fewer than its bound would say.
 CHUNK = 2**20  # Values of a tail computed at once.
 
@@ -26,10 +27,10 @@ class Difference(Distribution):
         if pairs > MAX_PAIRS:
             raise InputError(f"The two sizes have {pairs:,} pairs of values; the limit is {MAX_PAIRS:,}. Round one.")
         crowd = max(len(first.atoms[0]), len(second.atoms[0]))
-        if crowd > MAX_CROWD and not self.is_discrete:
-            raise InputError(
-                f"One of two sizes that are netted has {crowd:,} distinct values; beside a continuous size the limit "
-                f"is {MAX_CROWD:,}. Round the values to three significant digits."
+        if crowd > SLOW_CROWD and not self.is_discrete:
+            logging.getLogger(__name__).warning(
+                f"Netting {crowd:,} distinct values against a continuous size takes about "
+                f"{(crowd / SLOW_CROWD) ** 2:,.0f} min. Round them to three significant digits to avoid the wait."
             )
 
     def upper_tail(self, size: Array) -> Array:

@@ -14,12 +14,12 @@ from numbers import Real
 import numpy as np
 
 from ie_solver import polynomials
-from ie_solver.arrays import Array
+from ie_solver.arrays import Array, rounded
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods import whole_number
-from ie_solver.methods.moments.basis import MAX_SIZE, Basis, rounded
+from ie_solver.methods.moments.basis import MAX_SIZE, Basis
 from ie_solver.methods.moments.lengths import profiles, small_loading_scale
 from ie_solver.methods.moments.problem import CANCELLED, ROUNDING, Problem
 from ie_solver.methods.moments.stability import Stability, invert

@@ -78,11 +78,6 @@ def upper_toeplitz(row: Array) -> Array:
     return np.triu(toeplitz(row, row))
 
 
-def rounded(array: Array) -> Array:
-    """In double precision, which linear algebra needs."""
-    return array.astype(complex if np.iscomplexobj(array) else float)
-
-
 def merged(edges: Array, extra: Array, most: int) -> Array:
     """`edges` with those of `extra` that lie among them, thinned evenly if they are more than `most`."""
     inside = extra[(extra > edges[0]) & (extra < edges[-1])]

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver.arrays import EPSILON, Array, Function
+from ie_solver.arrays import EPSILON, Array, Function, rounded
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.methods.moments.actions import NODES, Kernel, integrate
-from ie_solver.methods.moments.basis import Basis, Rule, merged, rounded, upper_toeplitz
+from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
 from ie_solver.methods.moments.lengths import find_horizon, find_lengths, placed
 from ie_solver.operators import Term
 from ie_solver.posing import LEFT, RIGHT, Structure

@@ -8,7 +8,7 @@ from scipy import fft, sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from ie_solver.arrays import EPSILON, Array
+from ie_solver.arrays import EPSILON, Array, rounded
 from ie_solver.methods.quadrature.parts import Dense, Difference, Toeplitz
 from ie_solver.methods.quadrature.system import EXTENDED, Part, System
 
@@ -156,22 +156,18 @@ def _diagonals(part: Part) -> tuple[Array, Array]:
     if isinstance(action, Difference):
         return np.arange(part.order + 1), action.scale * action.weights[::-1]
     assert isinstance(action, Toeplitz)
-    weights = _plain(np.diff(action.weights, prepend=0))
+    weights = rounded(np.diff(action.weights, prepend=0))
     # A half weight ends the kernel as it begins, so that the symbol of a first-kind equation keeps its zero.
     weights = np.append(weights, weights[-1] / 2)
     lags = np.arange(len(weights))
     return part.order - lags if action.upward else lags, weights
 
 
-def _plain(array: Array) -> Array:
-    return array.astype(complex if np.iscomplexobj(array) else float)
-
-
 def _sparse_model(system: System, fits_kernels: bool) -> Map:
     """The system's inverse, with each tail or kernel replaced by an exponential, which is a recursion."""
     count, length = system.shape
     size, keep = count * length, sparse.diags_array(system.kept.ravel())
-    rows = [(np.full(len(row.columns), i), row.columns, _plain(row.weights)) for i, row in system.closing.items()]
+    rows = [(np.full(len(row.columns), i), row.columns, rounded(row.weights)) for i, row in system.closing.items()]
     indices, columns, values = (np.concatenate(column) for column in zip(*rows, strict=True))
     main = sparse.csr_array((values, (indices, columns)), shape=(size, size))
     outputs, inputs, recursions = [], [], []
@@ -203,7 +199,7 @@ def _sparse_model(system: System, fits_kernels: bool) -> Map:
 
 def _exponential(action: Toeplitz, order: int, length: int) -> tuple[sparse.sparray, ...]:
     """near·u + far·z stands for the action, where recursion·z = source·u."""
-    weights = _plain(action.weights if action.is_tail else np.diff(action.weights, prepend=0))
+    weights = rounded(action.weights if action.is_tail else np.diff(action.weights, prepend=0))
     height, ratio = _fit(weights[BAND:], action.is_tail)
 
     def band(values: Array, lag: int = 0) -> sparse.sparray:
