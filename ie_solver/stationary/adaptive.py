@@ -73,7 +73,10 @@ class Run:
     def rounds(self, question: Callable[[MeshLaw], Found]) -> Iterator[Estimate]:
         """The answer on each mesh in turn, until the tolerance is met or nothing more can be done."""
         if self.unknowns > HARD_LIMIT:
-            raise EquationError(f"The law needs {self.unknowns:,} unknowns; the limit is {HARD_LIMIT:,}.")
+            raise EquationError(
+                f"generator: with {self.process.count} state(s) the stationary law needs {self.unknowns:,} unknowns, "
+                f"and the limit is {HARD_LIMIT:,}. Use fewer states, or a larger tol."
+            )
         least, stalled = math.inf, 0
         for attempt in range(MAX_ROUNDS):
             law = self.law_on(self.edges)
