@@ -35,6 +35,7 @@ def test_a_case_of_each_family_is_covered(family):
         pytest.param(("markov-claims", 118, 0), id="a deficit that levels off"),
         pytest.param(("markov-claims", 84, 1), id="the same with fast switching"),
         pytest.param(("fund-bands", 41, 0), id="payouts far more frequent than incomes"),
+        pytest.param(("heavy-tails", 13, 0), id="a power tail that the balance closes"),
         pytest.param(("volatility", 60, 1), id="a very slow power tail"),
     ],
 )

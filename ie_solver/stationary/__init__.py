@@ -150,6 +150,7 @@ class Stays:
         room, run.costly = TIME_UNKNOWNS * self._law._process.count, 0
         if is_rough and any(len(term.law.atoms[0]) for term in terms if term.law):
             room, run.patience, run.most_steps = room // 3, 2, 32  # Kinks that travel would take any number.
+            run.limit = "atoms give the density jumps in time"
         run.budget = run.unknowns + room
 
         def question(law: MeshLaw) -> Found:

@@ -43,6 +43,8 @@ class Run:
     # Refinement stops after `patience` rounds without progress, once they have more than `costly` unknowns.
     patience, costly, most_steps = 3, 1200, 256
 
+    limit = "rounding limits the accuracy"  # What no refinement helps.
+
     def __init__(self, process: Regimes, tol: float, atol: float, levels: Array, targets: Array) -> None:
         self.process, self.tol, self.atol, self.steps = process, tol, atol, FIRST_STEPS
         self.meshing = Meshing(process, levels, targets)
@@ -149,7 +151,7 @@ class Run:
     def _obstacle(self, law: MeshLaw, blame: Array) -> str:
         cause, grid = int(blame.argmax()), law.system.grid
         if not blame.any():
-            return "rounding limits the accuracy"
+            return self.limit
         if cause == grid.panels:
             return "the solution is too rough in time"
         if cause > grid.panels:

@@ -24,6 +24,7 @@ FARTHEST = 1e11  # In typical jumps.
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
 # In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.
 NARROW, NARROWEST = 0.03, 1e-13
+SLIVER = 1e-9  # In typical jumps: a step that close to an edge is on it.
 BOLDEST = 1e4  # The most that one grading aims to gain; panels that are narrower than needed only add rounding.
 WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
 
@@ -51,6 +52,7 @@ class Meshing:
         self._mesher = Mesher(Flows(equation), self._scales, self.survey, targets)
         self._mesher.steps = None
         self.staircase = Staircase(process, self._pivots, both_ways=bool(len(levels)))
+        self._steps = self.staircase.between_pivots() if len(levels) else levels
 
     def first(self, modes: int, depth: float) -> Array:
         """`depth` is the number of decay lengths after which the law no longer matters."""
@@ -67,7 +69,9 @@ class Meshing:
             counts[distances[:-2] > depth * length] = 1
             cuts = [start * (1 + np.arange(1, count) / count) for start, count in zip(distances, counts, strict=False)]
             parts.append(anchor + outward * np.concatenate([distances, *cuts]))
-        return np.unique(np.concatenate(parts))
+        edges = np.unique(np.concatenate(parts))
+        is_apart = np.abs(self._steps[:, None] - edges).min(axis=1) > SLIVER * self._unit
+        return np.union1d(edges, self._steps[is_apart])
 
     def _decay_length(self, side: int) -> float:
         """That of a small loading, or 0 where the generator does not show it."""

@@ -14,6 +14,8 @@ from ie_solver.methods.panels.steps import find_steps
 from ie_solver.mirroring import mirrored
 from ie_solver.stationary.regimes import Regimes, on_line
 
+FELT, MOST_EDGES = 1e-3, 80  # The least step, and the most of them, that a first mesh has as edges.
+
 
 class Staircase:
     """The steps of the law, which start at `pivots`; with `both_ways` also those of a function, which run back."""
@@ -32,6 +34,15 @@ class Staircase:
             for term in terms
             for regime in process.regimes
         )
+
+    def between_pivots(self) -> Array:
+        """The largest steps of a few atoms. The rate at which stays begin feels their phase, which top modes miss."""
+        listed = [steps.listed for steps in self._steps if not steps.is_crowd]
+        points = np.concatenate([[], *(kinks.points for kinks in listed)])
+        heights = np.concatenate([[], *(kinks.strengths for kinks in listed)])
+        inside = (points > self._pivots[0]) & (points < self._pivots[-1]) & (heights > FELT)
+        points = np.sort(points[inside][np.argsort(-heights[inside])[:MOST_EDGES]])
+        return points[np.diff(points, prepend=-np.inf) > 1e-11 * np.ptp(self._pivots)]
 
     def within(self, low: float, high: float) -> Array:
         """The places of the largest steps in a panel."""

@@ -4,19 +4,25 @@ Each answer is the expectation of a function that solves an equation in the gene
 that function is its coarse twin's residual, weighted by the solution of the adjoint equation.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.flows import Flows
+from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.methods.panels.stepping import pade
+from ie_solver.mirroring import mirrored
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
 from ie_solver.stationary.law import LEFT_CUT, MARGIN, ROUNDING, TIME_STEPS, MeshLaw, Sum
 from ie_solver.stationary.measures import Found
+from ie_solver.stationary.regimes import on_line
 from ie_solver.stationary.system import to_differences
 
 TIME_MARGIN = 4.0
+RIPPLE_MARGIN = 2.0  # A tooth of a sawtooth is twice its mean.
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Stay:
         system, edges = law.system, law.system.grid.edges
         within = (edges[:-1] >= region.low) & (edges[1:] <= region.high)
         self.cells = (system.regime == region.regime) & within[system.panel]
+        self._regime = system.process.regimes[region.regime]
         self.one = system.one(self.cells)
         self.fine, self.coarse = Block(system, self.cells), Block(system, self.cells, DROPPED_MODES)
         self.cuts = [Block(system, self.cells, cut=side) for side in (0, 1) if self.cells[system.guard(side)].any()]
@@ -101,13 +108,28 @@ class Stay:
         rounding = shortest.cancellation(self.start, stages)
         lag = sum(abs(np.sum(self.start * (other - function))) for other in others)
         found.shares[TIME_STEPS] += TIME_MARGIN * lag * (lag > rounding / 4)
-        found.shares[ROUNDING] += rounding
+        found.shares[ROUNDING] += rounding + self._ripple(time, function)
         self._blame_cells(found, self._weighted_residuals(walk, Walk(self.coarse, time, steps)))
         for block in self.cuts:
             change = Walk(block, time, steps).forth(self.exits)[0] - outcome
             if abs(np.sum(self.start * change * block.kept)) > rounding / 4:
                 self._blame_cut(found, block, change)
         return found
+
+    def _ripple(self, time: float, function: Array) -> float:
+        """Beside a drift, atoms give the density teeth that every solution smooths alike, so no refinement shows them.
+
+        They are jumps in the density of a whole stay, and kinks in that of the rest of one.
+        """
+        generator, ripple = self._regime.generator, 0.0
+        for flows in (self._regime.flows, Flows(on_line(mirrored(generator)))):
+            if ripples := find_ripples(flows, time):
+                speed = float(np.abs(flows.coefficient(1, np.zeros(1))).max()) or math.inf
+                size = abs(np.sum(self.start * function))
+                slope = abs(np.sum(self.start * self.system.backward(function)))
+                teeth = size if self._from_entry else min(size, slope * ripples.spacing / speed)
+                ripple += RIPPLE_MARGIN * ripples.share * teeth
+        return ripple
 
     def _weighted_residuals(self, fine: "Walk", coarse: "Walk") -> Array:
         """Duhamel's principle: the residual of each step counts by the law of the start, carried through the rest."""

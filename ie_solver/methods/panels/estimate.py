@@ -15,6 +15,7 @@ from ie_solver.methods.panels.ends import Approach, Ends
 from ie_solver.methods.panels.shape import ROUGH
 from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
 from ie_solver.methods.panels.system import FEW, System
+from ie_solver.posing import RIGHT
 
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
 SINGULAR_MARGIN = 300.0
@@ -85,6 +86,8 @@ class Estimator:
         """A power tail's ratio is read from differences of u. The slower it falls, the more they cancel, and the
         more of each panel's rounding reaches them."""
         grid, powers, loads = self.system.grid, self.ends.powers[side], np.zeros((1, *self.u.shape))
+        if side == RIGHT and (self.ends.balance or self.ends.levels_off):  # These close the end without a ratio.
+            return loads
         doubts = 2 * EPSILON * grid.panels * powers / (1 - powers) ** 2
         loads[0, :, grid.outside(side)] = doubts * self.approaches[side].distance
         return loads

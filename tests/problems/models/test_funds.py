@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import problems
+from ie_solver import ConvergenceWarning
 from ie_solver.polynomials import gauss, spread
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
@@ -84,6 +86,14 @@ def test_steps_upstream_count_into_the_error():
     assert abs(rough.value - fine.value) <= rough.error
 
 
+def test_steps_beside_zero_count_into_the_error_of_a_whole_period():
+    band = {"lower_threshold": 2.05, "upper_threshold": 2.05}
+    sizes = {"income_size": EXPONENTIAL, "payout_size": {"dist": "constant", "value": 0.1}}
+    fund = problems.FundPoissonPayouts(income_intensity=1, loading=0.3, **sizes, **band)
+    rough, fine = (fund.solve("insolvency-period-mean", start="entry", tol=tol) for tol in (1e-3, 1e-7))
+    assert abs(rough.value - fine.value) <= rough.error
+
+
 def test_the_mean_with_a_power_tail_is_that_of_the_workload_of_a_queue():
     # Without a band the capital is exponential below the threshold, and above it a workload that is not 0.
     lomax = {"dist": "lomax", "shape": 2.2, "scale": 1.2}
@@ -130,6 +140,17 @@ def test_an_income_that_reaches_zero_exactly_ends_insolvency():
 def test_high_payouts_last_as_long_as_it_takes_to_cross_the_band():
     result = hysteresis(EXPONENTIAL).solve("high-payout-period-density", [1.6], start="entry")
     assert result.value[0] == result.error[0] == 0
+
+
+def test_the_teeth_of_a_period_with_constant_incomes_count_into_the_error():
+    fund, time = hysteresis(CONSTANT, upper_threshold=3), 30.22
+    # Kendall's identity: a period that starts x above the threshold ends after n incomes, at the time (x + n)/c₁.
+    incomes, start = divmod(2.4 * time, 1)
+    rate = optimize.brentq(lambda z: 1.2 * z - 2 * (1 - math.exp(-z)), 0.1, 9)
+    entry = rate * math.exp(rate * start) / math.expm1(rate)
+    with pytest.warns(ConvergenceWarning, match="jumps in time"):
+        result = fund.solve("high-payout-period-density", [time], start="entry")
+    assert abs(result.value - entry * start / time * stats.poisson.pmf(incomes, 2 * time)) <= result.error
 
 
 def test_units_of_money_and_time_do_not_matter():
