@@ -11,7 +11,8 @@ from ie_solver.errors import EquationError
 from ie_solver.methods.galerkin import Projection
 from ie_solver.methods.panels.grid import Grid
 from ie_solver.methods.panels.kernels import Kernels
-from ie_solver.stationary.law import LEFT_CUT, ROUNDING, TIME_STEPS, MeshLaw
+from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
+from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.meshing import Meshing
 from ie_solver.stationary.regimes import Regimes, on_line

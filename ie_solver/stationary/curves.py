@@ -4,8 +4,9 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
 from ie_solver.operators import Term
-from ie_solver.stationary.law import CUT_MARGIN, LEFT_CUT, ROUNDING, MeshLaw, Sum
+from ie_solver.stationary.law import MeshLaw, Sum
 from ie_solver.stationary.measures import Found, mass
 from ie_solver.stationary.staircase import Staircase
 from ie_solver.stationary.system import System

@@ -9,9 +9,8 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
+from ie_solver.methods.panels.coupling import DAMPING
 from ie_solver.stationary.system import System
-
-DAMPING = 100.0  # In units of the gross flow. Each wide panel then divides an error by about as much.
 
 
 def wide_cells(system: System, side: int) -> tuple[Array, float]:

@@ -10,16 +10,14 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.ends import SLOWEST_DECAY
+from ie_solver.methods.panels.estimate import MARGIN, RANDOM_LOADS, SINGULAR_MARGIN
+from ie_solver.methods.panels.factors import REFINEMENTS
 from ie_solver.methods.panels.shape import Shape, shape_of
+from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, RIGHT_CUT, ROUNDING, TIME_STEPS
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
 from ie_solver.stationary.damping import penalise, wide_cells
 from ie_solver.stationary.system import System
-
-# A cause of error is a panel's index, or one of these, which follow the panels in an array of causes.
-TIME_STEPS, LEFT_CUT, RIGHT_CUT, ROUNDING = range(-4, 0)
-MARGIN, SINGULAR_MARGIN, CUT_MARGIN = 16.0, 300.0, 4.0
-SLOWEST_DECAY = 0.995  # Per octave.
-REFINEMENTS, RANDOM_LOADS = 3, 3
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.methods.panels.estimate import MARGIN
 from ie_solver.methods.panels.flows import Flows
 from ie_solver.methods.panels.ripples import find_ripples
+from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
 from ie_solver.methods.panels.stepping import pade
 from ie_solver.mirroring import mirrored
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
-from ie_solver.stationary.law import LEFT_CUT, MARGIN, ROUNDING, TIME_STEPS, MeshLaw, Sum
+from ie_solver.stationary.law import MeshLaw, Sum
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.regimes import on_line
 from ie_solver.stationary.system import to_differences
