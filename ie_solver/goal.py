@@ -28,13 +28,15 @@ class Instant:
 class Goal:
     """error ≤ tol·|u| + atol at the points `at`; without them, error ≤ tol·max|u| + atol everywhere.
 
-    `atol` is a column with one entry, or one for each component.
+    `atol` is a column with one entry, or one for each component. `repeats` is about how often the solution will be
+    evaluated at as many points, which counts for a solver whose work lies in that.
     """
 
     tol: float
     atol: Array | None = None
     at: Array | None = None
     instant: Instant | None = None
+    repeats: int = 1
 
     def allowed(self, values: Array, size: float, floor: float = AIMED_FLOOR) -> Array:
         """The error allowed for values [component, point] of a solution whose largest size is `size`."""
@@ -52,6 +54,20 @@ class Goal:
             floor = AIMED_FLOOR if self.at is None else min(max(self.tol / 10, AIMED_FLOOR), PROMISED_FLOOR)
             excess = float((errors / self.allowed(values, approximation.size, floor)).max(initial=0))
         return math.inf if math.isnan(excess) else excess
+
+    def relative_error(self, approximation: "Approximation") -> float:
+        """The least `tol` at which the approximation would meet this goal."""
+        if self.at is None:
+            return relative_error(np.array(approximation.size), approximation.largest_errors, 0.0)
+        values, errors = approximation.evaluate(self.at)
+        return relative_error(values, errors, self.allowed(0 * values, approximation.size))
+
+
+def relative_error(values: Array, errors: Array, floor: Array | float) -> float:
+    """The largest ratio of error to value, among the errors above the floor."""
+    with np.errstate(all="ignore"):
+        ratios = np.where(errors <= floor, 0.0, errors / np.abs(values))
+    return float(np.nan_to_num(ratios, nan=np.inf).max())
 
 
 class Approximation(Protocol):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
+from ie_solver.choosing import method_of
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Approximation
@@ -14,20 +15,21 @@ from ie_solver.goal import Approximation
 class Solution:
     """u, which can be evaluated anywhere on the domain.
 
-    `converged` says whether the tolerance was reached, and `message` why not. `method`, `unknowns` and
-    `seconds` describe the work.
+    `converged` says whether the tolerance was reached, and `message` why not. `solver` names what ran, and
+    `method` the method to which that belongs. `unknowns` and `seconds` describe the work.
     """
 
     def __init__(
         self,
         equation: Equation,
         approximation: Approximation,
-        method: str,
+        solver: str,
         seconds: float,
         message: str,
         solve_at: Callable[[Array], "Solution"] | None = None,
     ) -> None:
-        self.equation, self.method, self.seconds, self.message = equation, method, seconds, message
+        self.equation, self.seconds, self.message = equation, seconds, message
+        self.solver, self.method = solver, method_of(solver)
         self.converged = not message
         self.obstacle = approximation.obstacle if message else ""
         self.unknowns = approximation.unknowns
@@ -55,7 +57,7 @@ class Solution:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
-        return f"<Solution by {self.method}: {state}, {self.unknowns} unknowns, {1e3 * self.seconds:.3g} ms>"
+        return f"<Solution by {self.solver}: {state}, {self.unknowns} unknowns, {1e3 * self.seconds:.3g} ms>"
 
 
 def points_of(equation: Equation, at: Any) -> Array:

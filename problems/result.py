@@ -15,6 +15,7 @@ class Result:
 
     `value` is for the stationary start. `by_state` is [state, at], or None for a model without a chain.
     `notes` say what the numbers alone do not, such as that ruin is certain or why the tolerance was missed.
+    `solver` names what ran, and is accepted as `method=`; `method` is the method to which it belongs.
     """
 
     quantity: str
@@ -32,6 +33,7 @@ class Result:
     tol: float = 0.0
     by_state_error: Array | None = None
     error_name: str = "error"
+    solver: str = field(default="", kw_only=True)
 
     @property
     def title(self) -> str:

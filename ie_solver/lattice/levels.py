@@ -1,26 +1,28 @@
 """An equation of first passage, read as a chain on the levels of a lattice."""
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 
-from ie_solver import Equation
-from ie_solver.arrays import EPSILON, Array
+from ie_solver.additive import read_process
+from ie_solver.arrays import Array
+from ie_solver.equation import Equation
+from ie_solver.errors import UnsuitableMethod
+from ie_solver.tables.spacing import ROUNDING
 
 MAX_STRIDE = 10_000  # Levels in the largest jump.
-ROUNDING = 4 * EPSILON  # Sizes such as 0.1 and 0.3 are meant as multiples, and miss by less than this.
 
 
 @dataclass(frozen=True)
 class Levels:
     """`moves[step]` holds the rates from state to state with that change of level, and `loss` those of a discount.
 
-    The process also rises by `speed` levels in a unit of time. `below` is the solution under level 0.
+    The process also rises by `speed` levels in a unit of time. `below` is the solution under level 0, which
+    lies at `start`.
     """
 
+    start: float
     spacing: float
     moves: dict[int, Array]
     loss: Array
@@ -53,45 +55,25 @@ class Levels:
 
     def of(self, points: Array) -> Array:
         """A point within rounding of a level is on it."""
-        return np.floor(points / self.spacing * (1 + ROUNDING))
+        return np.floor(self.places(points) + ROUNDING * np.abs(points) / self.spacing)
+
+    def places(self, points: Array) -> Array:
+        """In levels and their fractions."""
+        return (points - self.start) / self.spacing
 
 
-def find_levels(equation: Equation) -> Levels | None:
-    """None unless the equation has constant rates, atoms on a lattice, and no motion but one drift upwards."""
-    jumps, others, count = equation.terms_of("jump"), equation.terms_of("derivative"), equation.components
-    laws = [term.law for term in jumps if term.law and term.law.is_discrete]
-    if not laws or len(laws) < len(jumps) or any(term.factors or term.order > 1 for term in equation.terms):
-        return None
-    if callable(equation.forcing) or equation.forcing.any() or callable(below := equation.exterior[0]):
-        return None
-    drift = sum((term.matrix(count) for term in others if term.order), np.zeros((count, count)))
-    spacing = _spacing(np.concatenate([law.atoms[0] for law in laws]))
-    if not spacing or drift[0, 0] < 0 or not np.array_equal(drift, drift[0, 0] * np.eye(count)):
-        return None
-    plain = [term.matrix(count) for term in others if not term.order]
-    moves = {0: np.sum(plain + [-term.matrix(count) for term in jumps], axis=0)}
-    for term, law in zip(jumps, laws, strict=True):
+def find_levels(equation: Equation) -> Levels:
+    """Raises UnsuitableMethod unless the rates are constant, the jumps on a lattice, and the motion one drift."""
+    process = read_process(equation)
+    if not process.has_one_drift or process.drift[0] < 0:
+        raise UnsuitableMethod("it moves between jumps otherwise than by one drift upwards")
+    spacing = process.spacing
+    if not spacing or max(tail.reach for _, _, tail in process.signed_tails) > (MAX_STRIDE + 0.5) * spacing:
+        raise UnsuitableMethod(f"its jumps share no lattice with up to {MAX_STRIDE:,} levels in the largest")
+    moves = {0: process.switching - sum(rates for rates, _ in process.jumps)}
+    for rates, law in process.jumps:
         for value, mass in zip(*law.atoms, strict=True):
             step = round(value / spacing)
-            moves[step] = moves.get(step, 0) + mass * term.matrix(count)
-    moves[0] = moves[0] * (1 - np.eye(count))
-    return Levels(spacing, moves, sum(map(_loss, plain), np.zeros(count)), drift[0, 0] / spacing, below)
-
-
-def _loss(rates: Array) -> Array:
-    """What rounding leaves in the rows of a chain's generator is no discount."""
-    sums = -rates.sum(axis=1)
-    return np.where(np.abs(sums) > ROUNDING * np.abs(rates).sum(axis=1), sums, 0.0)
-
-
-def _spacing(values: Array) -> float:
-    """The largest size of which all the values are multiples, or 0."""
-    largest, stride = float(np.abs(values).max()), 1
-    while largest and stride <= MAX_STRIDE:
-        steps = values / largest * stride
-        strays = values[np.abs(steps - np.round(steps)) > ROUNDING * stride]
-        if not len(strays):
-            return largest / stride
-        finer = math.lcm(stride, Fraction(strays[0] / largest).limit_denominator(MAX_STRIDE).denominator)
-        stride = finer if finer > stride else MAX_STRIDE + 1
-    return 0.0
+            moves[step] = moves.get(step, 0) + mass * rates
+    moves[0] = moves[0] * (1 - np.eye(process.states))
+    return Levels(process.start, spacing, moves, process.discount, process.drift[0] / spacing, process.below)

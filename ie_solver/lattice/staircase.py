@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ie_solver import obstacles
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.lattice.levels import Levels
 
@@ -21,23 +22,24 @@ UNDERFLOW = 1e-300
 class Staircase:
     """It is solved with the falls a little rarer and a little more frequent, which shows what rounding can do."""
 
-    method, obstacle = "lattice", "rounding limits the accuracy"
+    obstacle = obstacles.ROUNDING
 
     def __init__(self, levels: Levels) -> None:
-        self.levels = levels
+        self.levels, self.span = levels, (levels.start, np.inf)
+        self.unknowns, self.size = levels.stride * levels.states, float(np.abs(levels.below).max())
         # Elimination cancels the rates of switching against each other.
         nudge = NUDGE * (1 + levels.moves[0].sum(axis=1).max() / levels.jump_rates.max())
         self._squares = [[_descent(_with_falls(levels, 1 + side * nudge))] for side in (-1, 1)]
 
-    def evaluate(self, at: Array, extend: bool = True) -> tuple[Array, Array]:
-        blocks, places = np.divmod(self.levels.of(at.ravel()), self.levels.stride)
+    def evaluate(self, at: Array) -> tuple[Array, Array]:
+        blocks, places = np.divmod(self.levels.of(at), self.levels.stride)
         with np.errstate(all="ignore"):
             low, high = (
                 np.hstack([self._values(squares, blocks[part], places[part]) for part in _chunks(len(blocks))])
                 for squares in self._squares
             )
-            errors = np.abs(high - low) + NUDGE * (4 + blocks) * high + UNDERFLOW
-            return ((low + high) / 2).reshape(-1, *at.shape), errors.reshape(-1, *at.shape)
+            errors = np.abs(high - low) + NUDGE * (4 + blocks) * np.abs(high) + UNDERFLOW
+            return (low + high) / 2, errors
 
     def _values(self, squares: list[Array], blocks: Array, places: Array) -> Array:
         powers, owners = np.unique(blocks + 1, return_inverse=True)

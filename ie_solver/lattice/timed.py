@@ -9,11 +9,13 @@ import math
 import numpy as np
 from scipy import sparse
 
+from ie_solver import obstacles
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Instant
-from ie_solver.lattice.levels import ROUNDING, Levels
+from ie_solver.lattice.levels import Levels
+from ie_solver.tables.spacing import ROUNDING
 
-MAX_WORK = 5e9  # Multiplications: a few seconds.
+BRIEF_WORK, MAX_WORK = 2e8, 5e9  # Multiplications: a tenth of a second, and a few seconds.
 OVERHEAD = 15_000  # The cost of one product with a small matrix, in multiplications.
 MAX_ENTRIES = 2e7  # Of the matrix, and of the vectors.
 NEGLIGIBLE = 1e-25  # The chance of more events than are followed.
@@ -27,12 +29,16 @@ def _most_events(expected: float) -> int:
 
 
 class Timed:
-    method, obstacle = "lattice", "rounding limits the accuracy, or decides on which side of a jump the horizon lies"
+    """The work lies in evaluating, so the last evaluation is kept."""
 
     def __init__(self, levels: Levels, instant: Instant) -> None:
         self.levels, self.instant = levels, instant
         self.climb, self.rate = levels.speed * instant.time, float(levels.leaving.max())
         self.jumps = _most_events(float(levels.jump_rates.max()) * instant.time)
+        self.span, self.unknowns = (levels.start, math.inf), 0
+        self.size = float(np.abs(levels.below).max()) * (self.rate if instant.rate else 1)
+        self.obstacle = obstacles.ON_A_JUMP if instant.rate and self.climb else obstacles.ROUNDING
+        self._last: tuple[Array, Array, Array] | None = None
 
     def _count(self, highest: float) -> float:
         """The levels from which the process can leave, and which can be reached from the highest."""
@@ -44,28 +50,33 @@ class Timed:
         return pieces * _most_events(self.rate * self.instant.time / pieces)
 
     def work(self, at: Array) -> float:
-        count, columns = self._count(at.max() / self.levels.spacing), 2 * at.size if self.climb else 1
+        count, columns = self._count(self.levels.places(at).max()), 2 * at.size if self.climb else 1
         entries = count * (sum(map(np.count_nonzero, self.levels.moves.values())) + 2 * self.levels.states)
         if max(entries, count * self.levels.states * columns) > MAX_ENTRIES:
             return math.inf
         return self._products() * (2 * OVERHEAD + entries * columns)
 
-    def evaluate(self, at: Array, extend: bool = True) -> tuple[Array, Array]:
+    def evaluate(self, at: Array) -> tuple[Array, Array]:
+        if not (self._last and np.array_equal(self._last[0], at)):
+            self._last = at.copy(), *self._evaluate(at)
+        return self._last[1].copy(), self._last[2].copy()
+
+    def _evaluate(self, at: Array) -> tuple[Array, Array]:
         """With a drift each point is moved a little either way, which shows a jump of the density."""
         if self.climb:
-            places = at.ravel() / self.levels.spacing
+            places = self.levels.places(at)
             nudges = 2 * ROUNDING * (places + self.climb + 1)
             # A point cannot be moved below 0, so the time is moved as well.
             low, high = (self._values(np.maximum(places + side * nudges, 0), side) for side in (-1, 1))
         else:
-            low = high = self._values(self.levels.of(at.ravel()), 0)
-        values, size = (low + high) / 2, self.levels.below.max() * (self.rate if self.instant.rate else 1)
-        errors = np.abs(high - low) + self._products() * (2 * EPSILON * values + NEGLIGIBLE * size)
-        return values.reshape(-1, *at.shape), errors.reshape(-1, *at.shape)
+            low = high = self._values(self.levels.of(at), 0)
+        values = (low + high) / 2
+        return values, np.abs(high - low) + self._products() * (2 * EPSILON * np.abs(values) + NEGLIGIBLE * self.size)
 
     def _values(self, places: Array, side: int) -> Array:
         count, states = int(self._count(places.max())), self.levels.states
         chain, end = self._chain(count)
+        self.unknowns = max(self.unknowns, len(end))
         whole, fractions = np.divmod(places, 1)
         rises, rests = np.divmod(fractions + self.climb * (1 + 2 * side * ROUNDING), 1)
         values = np.zeros((states, len(places)))

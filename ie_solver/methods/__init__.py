@@ -4,24 +4,12 @@ from importlib import import_module
 from inspect import signature
 from typing import Any
 
-from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
-from ie_solver.goal import Approximation, Goal, Method
+from ie_solver.goal import Goal, Method
 
 METHODS = ("galerkin", "collocation", "quadrature", "moments")
 METHODS_IN_TIME = METHODS[:2]
 DEFAULT = METHODS[0]
-
-
-def run_method(name: str, equation: Equation, goal: Goal, **options: Any) -> tuple[Approximation, float]:
-    """The approximation, and its excess over the goal. The default method first tries to march, which is quicker."""
-    if isinstance(name, str) and name == DEFAULT and not options:
-        from ie_solver.methods.march.stepping import march  # numba is slow to import.
-
-        if (marched := march(equation, goal)) and (excess := goal.excess(marched)) <= 1:
-            return marched, excess
-    approximation = create_method(name, goal, **options).solve(equation, goal)
-    return approximation, goal.excess(approximation)
 
 
 def create_method(name: str, goal: Goal, **options: Any) -> Method:

@@ -13,7 +13,6 @@ import numpy as np
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.estimate import MARGIN
 from ie_solver.methods.panels.flows import Flows
-from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
 from ie_solver.methods.panels.stepping import pade
 from ie_solver.mirroring import mirrored
@@ -22,6 +21,7 @@ from ie_solver.stationary.law import MeshLaw, Sum
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.regimes import on_line
 from ie_solver.stationary.system import to_differences
+from ie_solver.stationary.teeth import find_teeth
 
 TIME_MARGIN = 4.0
 RIPPLE_MARGIN = 2.0  # A tooth of a sawtooth is twice its mean.
@@ -125,12 +125,13 @@ class Stay:
         """
         generator, ripple = self._regime.generator, 0.0
         for flows in (self._regime.flows, Flows(on_line(mirrored(generator)))):
-            if ripples := find_ripples(flows, time):
+            if found := find_teeth(flows, time):
+                share, spacing = found
                 speed = float(np.abs(flows.coefficient(1, np.zeros(1))).max()) or math.inf
                 size = abs(np.sum(self.start * function))
                 slope = abs(np.sum(self.start * self.system.backward(function)))
-                teeth = size if self._from_entry else min(size, slope * ripples.spacing / speed)
-                ripple += RIPPLE_MARGIN * ripples.share * teeth
+                teeth = size if self._from_entry else min(size, slope * spacing / speed)
+                ripple += RIPPLE_MARGIN * share * teeth
         return ripple
 
     def _weighted_residuals(self, fine: "Walk", coarse: "Walk") -> Array:

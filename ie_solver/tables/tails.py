@@ -36,6 +36,17 @@ class Tail:
     def reach(self) -> float:
         return float(self.table.edges[-1])
 
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether the law has nothing but atoms on this side."""
+        return self.table.coefficients.shape[-1] == 1
+
+    @cached_property
+    def mass(self) -> float:
+        """P(Y > 0)."""
+        first = self.table.coefficients[0]
+        return float(first @ polynomials.signs_of_modes(len(first)))
+
     @cached_property
     def mean(self) -> float:
         """∫ P(Y > y) dy."""

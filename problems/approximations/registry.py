@@ -57,7 +57,7 @@ class Formula:
         known = (np.isfinite(values) & ~np.isnan(errors)) | (np.isinf(values) & np.equal(errors, 0))
         errors = np.where(known, errors, math.inf)
         values, errors = (np.broadcast_to(part, shape) + 0.0 for part in (values, errors))
-        return Answer(values, errors, request.floor(self._floor(model, options)), method=self.name)
+        return Answer(values, errors, request.floor(self._floor(model, options)))
 
     def _estimate(self, model: Any, at: Array, options: Options) -> Estimate:
         given = {key: value for key, value in options.given_keys().items() if value != math.inf}

@@ -59,7 +59,7 @@ def solve(
         if plot is not None:  # After the numbers, which may have taken long.
             result.plot(plot)
     if result.converged and output is Format.table:
-        solved = f"Converged to {tol:g} ({result.method}, {1e3 * result.seconds:.0f} ms)."
+        solved = f"Converged to {tol:g} ({result.solver}, {1e3 * result.seconds:.0f} ms)."
         evaluated = "The error is that of evaluating the formula. `ie-solver compare` shows how good it is."
         arguments.tell(solved if approximation is None else evaluated)
     return 0 if result.converged else NOT_CONVERGED

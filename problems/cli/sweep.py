@@ -11,7 +11,11 @@ from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, Plot, Quanti
 from problems.threads import ONE_THREAD
 
 Method = Annotated[
-    str | None, typer.Option(metavar="NAME", help="galerkin (the default), collocation, quadrature or moments.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="galerkin, collocation, quadrature, moments, march, transform, seal or lattice. By default one is chosen.",
+    ),
 ]
 Approximation = Annotated[
     str | None, typer.Option(metavar="NAME", help="Evaluate a formula instead; `ie-solver models NAME` lists them.")

@@ -53,5 +53,6 @@ def result_json(result: Result) -> str:
         "by_state",
         "by_state_error",
     ]
-    names += [name for name in ("method", "notes", "bias", "seed", "paths") if hasattr(result, name)]
+    names += ["method", "solver"] if result.solver else ["method"]
+    names += [name for name in ("notes", "bias", "seed", "paths") if hasattr(result, name)]
     return json_text({name: getattr(result, name) for name in names})

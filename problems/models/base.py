@@ -11,10 +11,12 @@ import numpy as np
 
 from ie_solver import ConvergenceStudy, ConvergenceWarning
 from ie_solver.arrays import Array
+from ie_solver.choosing import method_of
 from problems.approximations import find_formula
 from problems.errors import BadKey, InputError, as_input_error, suggestion
 from problems.keys import Keys
-from problems.quantities.quantity import Answer, Options, Quantity, Request
+from problems.quantities.quantity import UNSOLVED, Answer, Options, Quantity, Request
+from problems.quantities.shortfall import explain_shortfall
 from problems.result import Result
 
 if TYPE_CHECKING:
@@ -92,11 +94,11 @@ class Model(Keys):
         chosen = self.quantity(quantity)
         if approximation is None:
             return self.ask(chosen, chosen.compute, at, options, tol=tol, atol=atol, method=method)
-        if method is not None:
+        if method not in (None, "formula"):
             raise BadKey("method", "an approximation is a formula, and takes no method. Give one or the other.")
         formula = find_formula(self, chosen.name, approximation)
         result = self.ask(formula.restricted(chosen), formula.answer, at, options, tol=tol, atol=atol)
-        return replace(result, options=result.options | {"approximation": approximation})
+        return replace(result, method=formula.name, options=result.options | {"approximation": approximation})
 
     def simulate(
         self,
@@ -248,11 +250,13 @@ class Model(Keys):
         checked = quantity.options.from_keys({key: value for key, value in options.items() if value is not None})
         request = Request(self.points(quantity, at, checked), **accuracy)
         with as_input_error():
-            answer = compute(self, request, checked)
+            answer = compute(self, replace(request, method=None) if request.method in UNSOLVED else request, checked)
+        if request.method in UNSOLVED and answer.solver != request.method:
+            raise BadKey("method", f"this {quantity.name} does not come by {request.method}, but by {answer.solver}.")
         notes, excess = answer.notes, answer.excess(request.tol)
+        point_name = quantity.points.name if quantity.points else None
         if excess > 1:
-            missed = f"The tolerance {request.tol:g} was not reached: the error is {excess:.3g} times too large"
-            notes = (*notes, f"{missed}, because {answer.obstacle or 'rounding limits the accuracy'}.")
+            notes = (*notes, explain_shortfall(answer, request, point_name))
         has_states = len(answer.values) > 1
         return Result(
             quantity.name,
@@ -264,9 +268,10 @@ class Model(Keys):
             converged=excess <= 1,
             notes=notes,
             model=self.name,
-            at_name=quantity.points.name if quantity.points else None,
+            at_name=point_name,
             options=checked.given_keys(),
-            method=answer.method,
+            method=method_of(answer.solver),
+            solver=answer.solver,
             tol=request.tol,
             seconds=time.perf_counter() - start,
         )

@@ -26,7 +26,7 @@ def divided(top: Answer, probability: Answer, floor: float) -> Answer:
     lost = ~(probability.values > 2 * probability.errors)
     obstacle = "the ruin probability is too small to divide by" if lost.any() else top.obstacle or probability.obstacle
     values, errors = np.where(lost, np.nan, values), np.where(lost, math.inf, errors)
-    return Answer(values, errors, floor, probability.notes, obstacle, top.method)
+    return Answer(values, errors, floor, probability.notes, obstacle, top.solver)
 
 
 def conditional(
@@ -35,7 +35,7 @@ def conditional(
     """`expectation` takes a request and the absolute error that it may leave."""
 
     def attempt(part: Request) -> Answer:
-        probability = ruin(process, replace(part, atol=0.0))
+        probability = ruin(process, replace(part.for_side_problem, atol=0.0))
         return divided(expectation(part, floor / 2 * probability.values.min()), probability, floor)
 
     return tightening(attempt, request, share=0.45)

@@ -1,7 +1,7 @@
 """What a quantity is, what it is asked, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ie_solver import ConvergenceStudy, Equation
 from ie_solver.arrays import Array, as_numbers
+from ie_solver.choosing import SOLVERS
 from ie_solver.goal import Instant
 from ie_solver.methods import METHODS
 from problems.errors import BadKey, suggestion
@@ -17,6 +18,8 @@ from problems.keys import LARGEST, Keys
 PROBABILITY_FLOOR = 1e-15
 INVERSION_FLOOR = 1e-10
 MAX_POINTS = 1_000_000
+# What gives an answer without an equation: a formula, the long-run drift, or the inversion of a law's transform.
+UNSOLVED = ("formula", "regime", "inversion")
 
 Posed = tuple[Equation, Instant | None]
 
@@ -43,11 +46,16 @@ class Request:
             raise BadKey("tol", f"must be a number between 0 and 1, not {self.tol!r:.40}.")
         if self.atol is not None and not (isinstance(self.atol, Real) and 0 <= float(self.atol) < np.inf):
             raise BadKey("atol", f"must be a finite number that is at least 0, not {self.atol!r:.40}.")
-        if self.method is not None and self.method not in METHODS:
-            raise BadKey("method", f"{self.method!r:.40} is unknown. {suggestion(self.method, METHODS)}")
+        if self.method is not None and self.method not in SOLVERS + UNSOLVED:
+            raise BadKey("method", f"{self.method!r:.40} is unknown. {suggestion(self.method, SOLVERS)}")
 
     def floor(self, default: float) -> float:
         return default if self.atol is None else self.atol
+
+    @property
+    def for_side_problem(self) -> "Request":
+        """The request for an equation on the way to the answer, which a special solver may not accept."""
+        return self if self.method in METHODS else replace(self, method=None)
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class Answer:
     floor: float = 0.0
     notes: tuple[str, ...] = ()
     obstacle: str = ""
-    method: str = "formula"
+    solver: str = "formula"
 
     def excess(self, tol: float) -> float:
         """The largest ratio of error to allowed error."""

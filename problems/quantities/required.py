@@ -1,24 +1,28 @@
 """The least capital, or the least loading, that keeps the ruin probability within a target."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from ie_solver.arrays import EPSILON, Array
+from ie_solver import Solution
+from ie_solver.arrays import Array
 from problems.errors import BadKey
 from problems.keys import Finite
+from problems.quantities.crossings import find_crossings
 from problems.quantities.process import Process
 from problems.quantities.quantity import INVERSION_FLOOR, PROBABILITY_FLOOR, Answer, Points, Quantity, Request
 from problems.quantities.ruin import CAPITALS, HorizonOptions, ruin
-from problems.quantities.solving import TIGHTEST, Curve, constant, first_passage, passage
+from problems.quantities.solving import TIGHTEST, constant, first_passage, solve
 
-SEARCH_OCTAVES = (12, 30, 70, 180)  # Above a typical claim.
-SECTIONS = 32
-SHARPNESS = 1e-3  # The share of the tolerance to which a crossing is located.
+SEARCH_OCTAVES = (0, 5, 15, 35, 75, 175)  # Above the first guess.
+CLAIMS_EVER = 100  # The claims that the first guess allows for, without a horizon.
+NEAR = 1e-3  # The share of a capital over which the slope is measured.
+ROUGH = 1e-3  # The tolerance of the solves that only look for the place.
 EVALUATIONS = 10  # Of a solution at as many points as the search has, to find one crossing.
 ATTEMPTS = 4
 MAX_LOADING = 1e12
@@ -37,51 +41,55 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
     equation, rows, targets = first_passage(process), process.start.rows, request.at
     floor = request.floor((INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length)
 
-    def solve_at(capitals: Array, tol: float) -> Curve:
-        part, repeats = replace(request, at=capitals, tol=tol), EVALUATIONS * len(rows) * len(targets)
-        return passage(equation, part, tol * targets.min() / 4, options.instant, repeats)
+    def solve_at(capitals: Array, asked: Request) -> Solution:
+        repeats = EVALUATIONS * len(rows) * len(targets)
+        return solve(equation, replace(asked, at=capitals), asked.tol * targets.min() / 4, options.instant, repeats)
 
-    for octaves in SEARCH_OCTAVES:
-        probes = process.dynamics.length * np.append(0, 2.0 ** np.arange(-2, octaves + 1))
-        solution, tol = solve_at(probes, 1e-3), request.tol
+    low = np.zeros((len(rows), len(targets)))
+    for probes in _probes(process, options):
+        solution = solve_at(probes, replace(request.for_side_problem, tol=ROUGH))
         values, errors = (rows @ np.atleast_2d(part) for part in solution.evaluate(probes))
-        safe = (values + errors)[:, None] < 0.9 * targets[:, None]
-        if safe.any(axis=-1).all():
+        is_unsafe = (values - errors)[:, None] > targets[:, None]
+        is_safe = (values + errors)[:, None] <= targets[:, None]
+        low = np.maximum(low, np.where(is_unsafe, probes, 0).max(axis=-1))
+        if is_safe.any(axis=-1).all():
             break
     else:
         raise BadKey("at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it.")
-    reach = probes[np.maximum(safe.argmax(axis=-1), 1)].max()
+    high = probes[is_safe.argmax(axis=-1)]
+    middle, errors = find_crossings(solution, rows, targets, np.minimum(low, high), high, request.tol)
+    found = Answer(middle, errors, floor, (), solution.obstacle, solution.solver)
+    tol = min(request.tol * _elasticity(solution, rows, middle), ROUGH)
     for attempt in range(ATTEMPTS):
-        middle, errors = _crossings(solution, rows, targets, reach, request.tol)
-        found = Answer(middle, errors, floor, (), solution.obstacle, solution.method)
         excess = found.excess(request.tol)
-        if excess <= 1 or attempt == ATTEMPTS - 1 or (attempt and (solution.obstacle or tol <= TIGHTEST)):
+        is_as_asked = request.method in (None, found.solver)
+        if (excess <= 1 and is_as_asked) or (attempt and (solution.obstacle or tol <= TIGHTEST)):
             break
         tol = max(TIGHTEST, tol / 2 / (min(excess, 1e4) if attempt else 1))
-        # A solution ends soon after its last point, and the crossings may move up to the reach.
-        reach = min(reach, float((middle + errors).max()) * 1.001)
-        solution = solve_at(np.append(middle, [0.0, reach]), tol)
+        low, high = np.maximum(middle - errors, 0), middle + errors
+        solution = solve_at(np.append(middle, high.max()), replace(request, tol=tol))
+        middle, errors = find_crossings(solution, rows, targets, low, high, request.tol)
+        found = Answer(middle, errors, floor, (), solution.obstacle, solution.solver)
     return found
 
 
-def _crossings(solution: Curve, rows: Array, targets: Array, reach: float, tol: float) -> tuple[Array, Array]:
-    """The least capital [row, target] within the target, and its error.
+def _elasticity(solution: Solution, rows: Array, capitals: Array) -> float:
+    """The least relative fall of the probability for a relative rise of the capital, taken as 1 if it is less."""
+    values = np.atleast_2d(solution.evaluate(np.multiply.outer([1 - NEAR, 1], capitals), extend=False)[0])
+    before, at = np.einsum("rc,csrt->srt", rows, values.reshape(rows.shape[1], 2, *capitals.shape))
+    with np.errstate(all="ignore"):
+        return max(1.0, float(np.nan_to_num(np.log(before / at) / NEAR, posinf=0).min()))
 
-    The true curve lies within the error of the computed one, and so does its crossing.
-    """
-    sides = np.array([-1, 0, 1]).reshape(3, 1, 1, 1)
-    low = np.zeros((3, len(rows), len(targets)))
-    high = low + reach
-    while np.any(high - low > np.maximum(SHARPNESS * tol * high, 2 * np.spacing(high))):
-        capitals = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, SECTIONS + 1)
-        capitals[..., -1] = high
-        distinct, owners = np.unique(capitals, return_inverse=True)
-        values, errors = (np.atleast_2d(part)[:, owners] for part in solution.evaluate(distinct, extend=False))
-        within = np.einsum("rc,csrtp->srtp", rows, values + sides * errors) <= targets[:, None]
-        within[..., -1] = True
-        first = within.argmax(axis=-1)[..., None]
-        low, high = (np.take_along_axis(capitals, index, -1)[..., 0] for index in (np.maximum(first - 1, 0), first))
-    return high[1], np.maximum(high[2] - high[1], high[1] - low[0]) + 8 * EPSILON * high[1]
+
+def _probes(process: Process, options: HorizonOptions) -> Iterator[Array]:
+    """Capitals up to a guess from the spread of the claims, and then ever further beyond it."""
+    dynamics = process.dynamics
+    claims = options.instant.time / dynamics.duration if options.instant else CLAIMS_EVER
+    typical = min((tail.scale for _, tail in dynamics.falls), default=dynamics.length)
+    guess = 4 * (dynamics.length + 3 * math.sqrt(claims) * typical)
+    yield guess * 2.0 ** (np.arange(-5, 1) / 2)
+    for first, last in pairwise(SEARCH_OCTAVES):
+        yield guess * 2.0 ** np.arange(first, last + 1)
 
 
 def required_loading(model: Any, request: Request, options: LoadingOptions) -> Answer:
@@ -108,7 +116,7 @@ def required_loading(model: Any, request: Request, options: LoadingOptions) -> A
         values[row, column], errors[row, column] = _least_loading(misses, least, request.tol, floor)
     notes = ("Where it is inf, no loading reaches the target.",) * bool(np.isinf(values).any())
     notes += ("Where it is -1, the target is met with no premium at all.",) * bool((values == -1).any())
-    return Answer(values, errors, floor, notes, solved[-1].obstacle, solved[-1].method)
+    return Answer(values, errors, floor, notes, solved[-1].obstacle, solved[-1].solver)
 
 
 def _least_loading(

@@ -32,7 +32,7 @@ from problems.quantities.solving import (
     constant,
     first_passage,
     moment_equation,
-    passage,
+    solve,
     tightening,
     unless_at_once,
 )
@@ -104,7 +104,7 @@ def _statistic(process: Process, request: Request, order: int) -> Answer:
 
 
 def _is_staircase(process: Process, request: Request) -> bool:
-    return request.method is None and is_staircase(first_passage(process), copies=3)
+    return request.method in (None, "lattice") and is_staircase(first_passage(process), copies=3)
 
 
 def _from_moments(process: Process, order: int, floor: float, request: Request) -> Answer:
@@ -124,7 +124,7 @@ def _moments(process: Process, request: Request, order: int) -> list[Answer]:
     first = int(process.regime.is_certain and not stepwise)
     powers = np.arange(first, order + 1)
     lowest = np.repeat(powers == first, process.dynamics.count)
-    solution = passage(
+    solution = solve(
         moment_equation(process, powers[1:] / unit, -first * lowest / unit, (1 - first) * lowest), request, 0
     )
     moments = [answer(solution, np.kron(powers == power, rows) * unit**power, request.at, 0) for power in powers]

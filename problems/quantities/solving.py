@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ie_solver import Equation, Identity, Solution, kron
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
-from ie_solver.lattice import on_lattice
 from ie_solver.solving import create_goal, solve_quietly
 from problems.keys import LARGEST
 from problems.quantities.process import Process
@@ -18,18 +17,6 @@ from problems.quantities.quantity import Answer, Request
 from problems.quantities.resting import has_steep_cusp, with_resting_start
 
 TIGHTEST = 1e-14
-
-
-class Curve(Protocol):
-    """What the quantities use of a solution."""
-
-    @property
-    def method(self) -> str: ...
-
-    @property
-    def obstacle(self) -> str: ...
-
-    def evaluate(self, at: Array, extend: bool = True) -> tuple[Array, Array]: ...
 
 
 def first_passage(
@@ -47,18 +34,15 @@ def moment_equation(process: Process, rates: Any, forcing: Any, below: Any) -> E
     return Equation(operator, forcing, (0, math.inf), exterior=(below, 0), breaks=process.breaks)
 
 
-def solve(equation: Equation, request: Request, floor: float | Array, instant: Instant | None = None) -> Solution:
-    """A little within the request, which leaves room for the rounding of what is made of the solution."""
+def solve(
+    equation: Equation, request: Request, floor: float | Array, instant: Instant | None = None, repeats: int = 1
+) -> Solution:
+    """A little within the request, which leaves room for the rounding of what is made of the solution.
+
+    The solution may be evaluated `repeats` times at as many points.
+    """
     goal = create_goal(equation, 0.99 * request.tol, 0.99 * floor, request.at)
-    return solve_quietly(equation, replace(goal, instant=instant), request.method)
-
-
-def passage(
-    equation: Equation, request: Request, floor: float, instant: Instant | None = None, repeats: int = 1
-) -> Curve:
-    """As `solve`, but on the lattice of the jumps where they have one. It may be evaluated `repeats` times."""
-    lattice = on_lattice(equation, instant, request.at, repeats) if request.method is None else None
-    return lattice or solve(equation, request, floor, instant)
+    return solve_quietly(equation, replace(goal, instant=instant, repeats=repeats), request.method)
 
 
 def at_ruin(
@@ -76,7 +60,7 @@ def combined(
     """The solution's components, combined by the matrix `rows`."""
 
     def usual(part: Request) -> Answer:
-        return answer(passage(equation, part, floor, instant), rows, part.at, floor)
+        return answer(solve(equation, part, floor, instant), rows, part.at, floor)
 
     def resting(part: Request) -> Answer:
         floors = np.repeat([LARGEST, floor], equation.components)  # Only the copies are asked for.
@@ -106,18 +90,18 @@ def by_parts(
     return replace(second, values=values, errors=errors, obstacle=second.obstacle or first.obstacle)
 
 
-def answer(solution: Curve, rows: Array, at: Array, floor: float) -> Answer:
+def answer(solution: Solution, rows: Array, at: Array, floor: float) -> Answer:
     """The solution's components, combined by the matrix `rows`."""
     values, errors = (np.atleast_2d(part) for part in solution.evaluate(at))
     with np.errstate(invalid="ignore"):
         errors = np.nan_to_num(rows @ errors, nan=np.inf, posinf=np.inf)
-    return Answer(rows @ values, errors, floor, obstacle=solution.obstacle, method=solution.method)
+    return Answer(rows @ values, errors, floor, obstacle=solution.obstacle, solver=solution.solver)
 
 
 def constant(process: Process, request: Request, value: float, *notes: str) -> Answer:
     """The same exact value for every start."""
     values = np.full((len(process.start.rows), len(request.at)), value)
-    return Answer(values, np.zeros(values.shape), notes=notes, method="regime")
+    return Answer(values, np.zeros(values.shape), notes=notes, solver="regime")
 
 
 def tightening(attempt: Callable[[Request], Answer], request: Request, share: float) -> Answer:

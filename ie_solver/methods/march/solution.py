@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver import polynomials
+from ie_solver import obstacles, polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states
 from ie_solver.methods.march.renewal import Renewal
@@ -18,7 +18,7 @@ class Marched:
     edges: Array
     states: Array
     least: Array
-    obstacle = "rounding limits the accuracy"
+    obstacle = obstacles.ROUNDING
 
     @property
     def unknowns(self) -> int:

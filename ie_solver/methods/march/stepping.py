@@ -8,6 +8,7 @@ import numpy as np
 
 from ie_solver.arrays import EPSILON
 from ie_solver.equation import Equation
+from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods.march.compiled import ERROR, solve_panel
 from ie_solver.methods.march.renewal import Renewal, find_renewal
@@ -31,16 +32,20 @@ ORDER = 12  # The power of the width at which the top modes grow, with a singula
 MEMORY = 0.7  # Widths that have grown are expected to go on growing, by this power of the last factor.
 
 
-def march(equation: Equation, goal: Goal) -> Marched | None:
-    """A solution that aims at the goal, or None if this is a case for the general method."""
-    if goal.at is None or goal.instant or not (renewal := find_renewal(equation)):
-        return None
+def solve(equation: Equation, goal: Goal, brief: bool) -> Marched:
+    """A solution that aims at the goal. It is always brief."""
+    if goal.at is None or goal.instant:
+        raise UnsuitableMethod("it is asked for in time, or not at given points")
+    if not (renewal := find_renewal(equation)):
+        raise UnsuitableMethod("it is not one component that outruns the falls of one smooth law by a constant drift")
     end = max(OVERSHOOT * (float(goal.at.max()) - renewal.start), renewal.tail.scale)
     precision = PRECISION + renewal.tail.uncertainty
     if DELICATE * precision > goal.tol * renewal.defect or end > FARTHEST * renewal.tail.scale:
-        return None
+        raise UnsuitableMethod("the tolerance is too near rounding, or a point too far out")
     floor = float(goal.allowed(np.zeros((1, 1)), abs(renewal.height))[0, 0]) / abs(renewal.height)
-    return March(renewal, end, precision, goal.tol, min(floor, goal.tol)).run()
+    if not (marched := March(renewal, end, precision, goal.tol, min(floor, goal.tol)).run()):
+        raise UnsuitableMethod("its solution is too rough to march through")
+    return marched
 
 
 class March:

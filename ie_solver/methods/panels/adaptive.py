@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ie_solver import polynomials
+from ie_solver import obstacles, polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.errors import SINGULAR, EquationError, UnsuitableMethod
@@ -28,6 +28,7 @@ from ie_solver.methods.panels.system import System
 from ie_solver.methods.survey import Survey
 from ie_solver.scales import find_scales
 from ie_solver.tables.integrals import MAX_DEGREE
+from ie_solver.tables.roughness import roughness_of
 
 EXTRA_DEGREES = 2
 MAX_ROUNDS = 60
@@ -102,7 +103,7 @@ class Run:
                 f"and the limit is {self.budget:,}."
             )
         best, least, stalled = None, math.inf, 0
-        obstacle = "refinement made no progress: the solution is rough, or the equation ill-posed"
+        obstacle = ""
         for _ in range(MAX_ROUNDS):
             try:
                 latest = self._round(edges)
@@ -114,7 +115,7 @@ class Run:
             solution, rescaling = self._result(latest), self._needs_rescaling(latest)
             excess, blame, relative = self._blame(solution, rescaling)
             if excess <= 1:
-                best, obstacle = solution, "rounding limits the accuracy"
+                best, obstacle = solution, obstacles.ROUNDING
                 break
             is_groping = relative > 0.1 and self._is_deep(solution)  # A far tail shows no digit until it is resolved.
             stalled = 0 if relative < least / 2 or solution.unknowns < self.costly or is_groping else stalled + 1
@@ -133,7 +134,8 @@ class Run:
             edges = edges if refined is None else refined
         assert best is not None
         self._check_solvable(best, latest.magnification)
-        best.obstacle = obstacle
+        no_progress = "the solution is rough" + ("" if self.structure.jumps else ", or the equation ill-posed")
+        best.obstacle = obstacle or self._for_want_of_panels(f"refinement made no progress: {no_progress}")
         return best
 
     def _first(self) -> Array:
@@ -288,12 +290,16 @@ class Run:
     def _obstacle(self, solution: PanelSolution, blame: Array) -> str:
         cause = int(blame[:ROUNDING].argmax())
         if cause == len(blame) + TIME_STEPS:
-            return "the solution is too rough in time"
+            return self._for_want_of_panels("the solution is too rough in time")
         if self.unknowns(solution.grid.edges) + len(solution.u) * self.modes > self.budget:
-            return f"it would take more than {self.budget:,} unknowns"
+            return self._for_want_of_panels(f"it would take more than {self.budget:,} unknowns")
         if cause >= solution.grid.panels:
             return "the solution does not come close to its limit at infinity"
-        return f"the solution is too rough near {solution.grid.edges[cause]:.6g}"
+        return self._for_want_of_panels(f"the solution is too rough near {solution.grid.edges[cause]:.6g}")
+
+    def _for_want_of_panels(self, symptom: str) -> str:
+        """The cause behind a symptom of roughness, where the jumps give one."""
+        return obstacles.KINKS if any(roughness_of(tail.table).has_peaks for tail in self.structure.tails) else symptom
 
     def _rounding(self, solution: PanelSolution) -> float:
         return float(np.abs(solution.responses[solution.causes == ROUNDING]).sum(0).max())

@@ -39,7 +39,8 @@ class Evolution(Run):
         self.time, self.rate, self.steps = goal.instant.time, goal.instant.rate, FIRST_STEPS
         self.ends.balance, self.ends.levels_off = None, False
         self._work = 0.0
-        self._ripples = find_ripples(self.structure, self.time)
+        self._ripples = find_ripples(self.structure, self.time, goal.tol, self.rate)
+        self._is_rippled = self._ripples is not None and self._ripples.are_felt(goal.tol, self.rate)
         self._has_kinks = any(len(term.law.atoms[0]) or len(term.law.kinks) for term in equation.terms if term.law)
         # One resolvent is cheap, and asks for nearly the same mesh.
         shifted = equation.with_operator(equation.operator - 4 / self.time * Identity())
@@ -51,7 +52,7 @@ class Evolution(Run):
     def adapt(self, edges: Array | None = None) -> PanelSolution:
         first = self._pilot.mesher.first()
         # With many components a round in time is dear, and the pilot should leave no need for a second.
-        growth = GROWTH * (2 if len(self.structure.orders) > FEW and not self._ripples else 1)
+        growth = GROWTH * (2 if len(self.structure.orders) > FEW and not self._is_rippled else 1)
         self._pilot.budget = min(self.budget, max(ROUGH_UNKNOWNS, growth * self.unknowns(first)))
         self.previous = self._pilot.adapt(first)
         self.budget = min(self.budget, max(self._pilot.budget, self.previous.unknowns * 3 // 2))
@@ -64,7 +65,7 @@ class Evolution(Run):
     def _solve(self, fine: System, coarse: System) -> Round:
         if fine.dtype.kind == "c":
             raise UnsuitableMethod("An equation in time must be real.")
-        grid, count = fine.grid, min(self.steps, FIRST_STEPS if self._ripples else ERROR_STEPS)
+        grid, count = fine.grid, min(self.steps, FIRST_STEPS if self._is_rippled else ERROR_STEPS)
         rough = Stepper(self._pencil(coarse), self.time, count).walk()
         rough = Path(grid.embed(rough.states, coarse.grid), grid.embed(rough.changes, coarse.grid))
         pencil = self._pencil(fine)
@@ -135,7 +136,7 @@ class Evolution(Run):
         if self._work + work > MAX_WORK:
             self._work = math.inf
             return None
-        most = RIPPLE_STEPS if self._ripples else MAX_STEPS
+        most = RIPPLE_STEPS if self._is_rippled else MAX_STEPS
         more_steps = blame[TIME_STEPS] > 0.3 and 2 * self.steps <= most
         if more_steps:
             self.steps *= 2 if blame[TIME_STEPS] < 1e4 or 4 * self.steps > most else 4

@@ -83,4 +83,4 @@ def as_answer(found: "Estimate", floor: float, rows: int = 1, low: float = 0.0, 
     values, errors = (np.atleast_2d(part) for part in (np.clip(found.value, low, high) + 0.0, found.error))
     if len(values) < rows:  # A chain of one state.
         values, errors = np.repeat(values, rows, 0), np.repeat(errors, rows, 0)
-    return Answer(values, errors, floor, obstacle=found.obstacle, method=DEFAULT)
+    return Answer(values, errors, floor, obstacle=found.obstacle, solver=DEFAULT)

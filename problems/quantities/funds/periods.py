@@ -95,7 +95,7 @@ class Period:
         possible = request.at >= self._least_length(fund) * (options.start == "entry")
         values, errors = np.zeros((2, 1, len(request.at)))
         if not possible.any():
-            return Answer(values, errors, floor, method="regime")
+            return Answer(values, errors, floor, solver="regime")
         found = as_answer(self.stays(fund, request, floor, options.start).density(request.at[possible]), floor)
         values[:, possible], errors[:, possible] = found.values, found.errors
         return replace(found, values=values, errors=errors)

@@ -7,11 +7,8 @@ from scipy import stats
 import ie_solver as ie
 from ie_solver import polynomials
 from ie_solver.laws import Atoms
-from ie_solver.methods import run_method
 from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states, solve_panel
-from ie_solver.methods.march.solution import Marched
-from ie_solver.methods.march.stepping import march
-from ie_solver.solving import create_goal
+from ie_solver.solving import create_goal, solve_quietly
 from ie_solver.tables.compiled import MODES
 from ie_solver.tables.integrals import Integrals
 from problems.distributions.catalogue import as_distribution
@@ -29,8 +26,11 @@ def ruin_equation(jump, loading):
 def marched(equation, at, tol=1e-8, atol=1e-15):
     """Values and errors, or None."""
     goal = create_goal(equation, tol, atol, at)
-    solution, _ = run_method("galerkin", equation, goal) if march(equation, goal) else (None, 0)
-    return [part[0] for part in solution.evaluate(goal.at)] if isinstance(solution, Marched) else None
+    try:
+        solution = solve_quietly(equation, goal, "march")
+    except ie.EquationError:
+        return None
+    return solution.evaluate(goal.at, extend=False) if solution.converged else None
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -74,6 +74,6 @@ def test_chains_waits_and_funds_agree_with_simulation(keys, options):
     assert np.all(np.abs(found.value - simulated.value) < 4 * simulated.error)
 
 
-def test_atoms_that_share_no_lattice_go_to_the_panels():
+def test_atoms_that_share_no_lattice_go_to_seals_formula():
     model = problems.CramerLundberg(claim_intensity=1, claim_size=[1, np.sqrt(2)], loading=0.5)
-    assert model.solve("ruin", [0.2], horizon=0.1, tol=0.5).method == "galerkin"
+    assert model.solve("ruin", [0.2], horizon=0.1, tol=0.5).method == "seal"

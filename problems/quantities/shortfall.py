@@ -1,0 +1,48 @@
+"""A missed tolerance in the user's terms: the cause, the digits that hold, and what to change."""
+
+import numpy as np
+
+from ie_solver import obstacles
+from ie_solver.goal import relative_error
+from problems.quantities.quantity import Answer, Request
+
+# The engine's causes, as an actuary would put them, and what else helps.
+IN_OUR_WORDS = {
+    obstacles.KINKS: (
+        "repeated or nearly equal sizes put more kinks in the result than can be resolved",
+        "For more digits, round the sizes to a coarse unit, or fit a continuous law to them.",
+    ),
+    obstacles.FITTED_RISES: (
+        "the law of the premiums or funds can only be fitted so closely",
+        "For more digits, give them a phase-type law, such as a gamma law of whole shape.",
+    ),
+    obstacles.ON_A_JUMP: (
+        "the density jumps at this very time, and rounding decides on which side of a jump the horizon lies",
+        "Move the horizon a little to get the value on either side.",
+    ),
+    obstacles.TOO_SHARP: (
+        "ruin comes within too short a span of time to be resolved in a few seconds",
+        "",
+    ),
+}
+CHOSEN_METHOD = "Without a method, the best solver is chosen."
+
+
+def explain_shortfall(answer: Answer, request: Request, point_name: str | None) -> str:
+    """The note of an answer that has not converged."""
+    cause, advice = IN_OUR_WORDS.get(answer.obstacle, (answer.obstacle or obstacles.ROUNDING, ""))
+    missed = f"The tolerance {request.tol:g} was not reached{_where(answer, request, point_name)}, because {cause}."
+    holding = obstacles.what_holds(relative_error(answer.values, answer.errors, answer.floor))
+    is_choice_felt = request.method is not None and answer.obstacle not in ("", obstacles.ROUNDING)
+    return " ".join(filter(None, [missed, holding, CHOSEN_METHOD if is_choice_felt else advice]))
+
+
+def _where(answer: Answer, request: Request, point_name: str | None) -> str:
+    """The points that miss it, if others do not."""
+    is_missed = ~(answer.errors <= request.tol * np.abs(answer.values) + answer.floor).all(axis=0)
+    if point_name is None or is_missed.all():
+        return ""
+    points = request.at[is_missed]
+    if len(points) == 1:
+        return f" at the {point_name} {points[0]:g}"
+    return f" at {len(points)} {point_name}s from {points.min():g} to {points.max():g}"
