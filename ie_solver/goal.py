@@ -45,29 +45,26 @@ class Goal:
 
     def excess(self, approximation: "Approximation") -> float:
         """The largest ratio of error to allowed error: at most 1 where the goal is met."""
-        if self.at is None:
-            errors = approximation.largest_errors[:, None]
-            values = np.zeros(errors.shape)
-        else:
-            values, errors = approximation.evaluate(self.at)
+        _, errors, allowed = self._judged(approximation)
         with np.errstate(over="ignore"):
-            floor = AIMED_FLOOR if self.at is None else min(max(self.tol / 10, AIMED_FLOOR), PROMISED_FLOOR)
-            excess = float((errors / self.allowed(values, approximation.size, floor)).max(initial=0))
+            excess = float((errors / allowed).max(initial=0))
         return math.inf if math.isnan(excess) else excess
 
-    def relative_error(self, approximation: "Approximation") -> float:
-        """The least `tol` at which the approximation would meet this goal."""
+    def misses(self, approximation: "Approximation") -> tuple[Array, Array]:
+        """The sizes against which `tol` counts, and the errors, wherever the goal is missed."""
+        sizes, errors, allowed = self._judged(approximation)
+        is_missed = ~(errors <= allowed)
+        return sizes[is_missed], errors[is_missed]
+
+    def _judged(self, approximation: "Approximation") -> tuple[Array, Array, Array]:
         if self.at is None:
-            return relative_error(np.array(approximation.size), approximation.largest_errors, 0.0)
-        values, errors = approximation.evaluate(self.at)
-        return relative_error(values, errors, self.allowed(0 * values, approximation.size))
-
-
-def relative_error(values: Array, errors: Array, floor: Array | float) -> float:
-    """The largest ratio of error to value, among the errors above the floor."""
-    with np.errstate(all="ignore"):
-        ratios = np.where(errors <= floor, 0.0, errors / np.abs(values))
-    return float(np.nan_to_num(ratios, nan=np.inf).max())
+            errors = approximation.largest_errors[:, None]
+            values = np.full(errors.shape, approximation.size)
+        else:
+            values, errors = approximation.evaluate(self.at)
+        floor = AIMED_FLOOR if self.at is None else min(max(self.tol / 10, AIMED_FLOOR), PROMISED_FLOOR)
+        with np.errstate(over="ignore"):
+            return values, errors, self.allowed(values, approximation.size, floor)
 
 
 class Approximation(Protocol):

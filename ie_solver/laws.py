@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array
+from ie_solver.precision import running_sums
 from ie_solver.tables.tails import Tail, tabulate_tail
 
 NO_POINTS = np.empty(0)
@@ -64,11 +65,9 @@ class Atoms(Law):
 
     def __init__(self, values: Array, weights: Array) -> None:
         self._values, weights = merged_atoms(values, weights)
-        masses = weights.astype(np.longdouble)
-        masses /= masses.sum()
-        self._masses = masses.astype(float)
-        self._above = np.append(np.cumsum(masses[::-1])[::-1], 0).astype(float)
-        self._below = np.append(0, np.cumsum(masses)).astype(float)
+        above, below = running_sums(weights[::-1])[::-1], running_sums(weights)
+        self._masses = weights / above[0]
+        self._above, self._below = np.append(above / above[0], 0), np.append(0, below / below[-1])
 
     def upper_tail(self, size: Array) -> Array:
         return self._above[np.searchsorted(self._values, size, side="right")]

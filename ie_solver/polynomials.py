@@ -7,6 +7,7 @@ from numpy.polynomial import legendre
 from scipy.special import eval_legendre
 
 from ie_solver.arrays import Array
+from ie_solver.precision import decimals, many_digits
 
 FEW_POINTS = 120  # Up to here scipy's loop beats numpy's recurrence, whose every step has an overhead.
 
@@ -16,6 +17,15 @@ def basis(points: Array, size: int) -> Array:
     if 0 < points.size <= FEW_POINTS and points.dtype == float:
         return eval_legendre(np.arange(size), 2 * points.reshape(*points.shape or (1,), 1) - 1)
     return legendre.legvander(2 * points - 1, size - 1)
+
+
+def precise_basis(points: Array, size: int) -> Array:
+    """As `basis`, for points that are `decimals`."""
+    places = 2 * points - 1
+    modes = [0 * places + 1, places]
+    for degree in range(2, size):
+        modes.append((modes[-1] * places * (2 * degree - 1) - modes[-2] * (degree - 1)) / degree)
+    return np.stack(modes[:size], axis=-1)
 
 
 @cache
@@ -33,12 +43,13 @@ def signs_of_modes(size: int) -> Array:
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Gauss nodes and weights, polished in extended precision: a small loading magnifies their last bit."""
-    nodes = legendre.leggauss(count)[0].astype(np.longdouble)
-    for _ in range(2):
-        below, top = legendre.legvander(nodes, count).T[-2:]
-        slope = count * (below - nodes * top) / (1 - nodes**2)
-        nodes = nodes - top / slope
-    return ((nodes + 1) / 2).astype(float), (1 / ((1 - nodes**2) * slope**2)).astype(float)
+    with many_digits():
+        nodes = decimals((legendre.leggauss(count)[0] + 1) / 2)
+        for _ in range(2):
+            below, top = precise_basis(nodes, count + 1).T[-2:]
+            slope = count * (below - (2 * nodes - 1) * top) / (2 * nodes * (1 - nodes))
+            nodes = nodes - top / slope
+        return nodes.astype(float), (1 / (nodes * (1 - nodes) * slope**2)).astype(float)
 
 
 @cache
@@ -50,9 +61,15 @@ def lobatto(count: int) -> Array:
 
 def interpolation(nodes: Array) -> Array:
     """The matrix [mode, node] from values at the nodes to Legendre coefficients."""
-    matrix = basis(nodes.astype(np.longdouble), len(nodes))
-    inverse = np.linalg.inv(matrix.astype(float)).astype(np.longdouble)
-    return (2 * inverse - inverse @ matrix @ inverse).astype(float)
+    return polished_inverse(np.linalg.inv(basis(nodes, len(nodes))), nodes)
+
+
+def polished_inverse(inverse: Array, nodes: Array) -> Array:
+    """A left inverse [mode, node] of the basis at the nodes, made right to its last bit by one step of Newton's."""
+    with many_digits():
+        identity = decimals(np.eye(len(inverse)))
+        defect = identity - decimals(inverse) @ precise_basis(decimals(nodes), len(inverse))
+    return inverse + defect.astype(float) @ inverse
 
 
 @cache

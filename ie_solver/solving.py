@@ -48,7 +48,7 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     approximation, message = outcome.approximation, ""
     if outcome.excess > 1:
         message = f"{outcome.solver} did not reach tol={goal.tol:g}: the error is {outcome.excess:.3g} times too large"
-        message += f", because {approximation.obstacle}. {what_holds(goal.relative_error(approximation))}"
+        message += f", because {approximation.obstacle}. {what_holds(*goal.misses(approximation))}"
 
     def solve_at(points: Array) -> Solution:
         return solve_quietly(equation, replace(goal, at=points), method, **options)

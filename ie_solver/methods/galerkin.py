@@ -92,9 +92,7 @@ class Projection(Scheme):
 def _rule(count: int) -> tuple[Array, Array]:
     """Gauss places, with tests that tell the modes apart exactly at the places as they are rounded."""
     places, weights = polynomials.gauss(count + EXTRA_NODES)
-    modes = polynomials.basis(places.astype(np.longdouble), count)
-    tests = _tests(modes, weights).T
-    return places, (2 * tests - tests @ modes @ tests).astype(float)
+    return places, polynomials.polished_inverse(_tests(polynomials.basis(places, count), weights).T, places)
 
 
 def _tests(modes: Array, weights: Array) -> Array:

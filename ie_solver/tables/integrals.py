@@ -7,6 +7,7 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import Array
+from ie_solver.precision import decimals, many_digits
 from ie_solver.tables import compiled
 from ie_solver.tables.piecewise import Piecewise, steps
 
@@ -70,14 +71,32 @@ def _overlap() -> Array:
 
     The first form keeps its digits where the kernel is short, and two panels hardly overlap.
     """
-    shifts, outer = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.RULE))
-    nodes, inner = (part.astype(np.longdouble) for part in polynomials.gauss(compiled.MODES))
-    places = shifts[:, None] * nodes
-    target = polynomials.basis(places, compiled.MODES) * inner[:, None]
-    means = target.transpose(0, 2, 1) @ polynomials.basis(1 - shifts[:, None] + places, compiled.MODES)
-    tests = polynomials.basis(shifts, compiled.RULE) * outer[:, None] * polynomials.weights_of_modes(compiled.RULE)
-    overlap = np.array([np.tensordot(tests * factor, means, axes=(0, 0)) for factor in (1, shifts[:, None])], float)
+    modes = compiled.MODES
+    with many_digits():  # The recurrences lose a dozen digits.
+        # The convolutions Pₘ ∗ Pₙ as [k, m], from ∫Pₙ = (Pₙ₊₁ − Pₙ₋₁)/(4n + 2) (Hale and Townsend 2014).
+        convolutions = [_integrated(decimals(np.eye(compiled.RULE, modes)))]
+        convolutions.append(2 * _integrated(convolutions[0]) - convolutions[0])
+        for n in range(1, modes - 1):
+            convolutions.append(convolutions[n - 1] + (4 * n + 2) * _integrated(convolutions[n]))
+        whole = np.stack(convolutions, axis=-1)
+        overlap = np.array([_divided_by_place(whole), whole], float) * polynomials.signs_of_modes(modes)
     return np.where(np.abs(overlap) < 1e-14, 0.0, overlap)  # The entries are 0, or rational numbers far from it.
+
+
+def _integrated(series: Array) -> Array:
+    """The integral from 0 of Legendre series along the first axis, whose last mode is 0."""
+    shares = series / (4 * np.arange(len(series), dtype=object)[:, None] + 2)
+    integral = np.concatenate([shares[:1], shares[:-1]])
+    integral[:-1] -= shares[1:]
+    return integral
+
+
+def _divided_by_place(series: Array) -> Array:
+    """Legendre series in y that vanish at 0, over y. It undoes y·Pₖ = Pₖ/2 + ((k + 1)·Pₖ₊₁ + k·Pₖ₋₁)/(4k + 2)."""
+    quotient = np.concatenate([0 * series, 0 * series[:1]])
+    for k in range(len(series) - 1, 0, -1):
+        quotient[k - 1] = (series[k] - quotient[k] / 2 - quotient[k + 1] * (k + 1) / (4 * k + 6)) * (4 * k - 2) / k
+    return quotient[:-1]
 
 
 def load_kernels() -> None:

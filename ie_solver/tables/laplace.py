@@ -157,10 +157,10 @@ def _sum_over_cells(moments: Array, width: float, points: Array) -> tuple[Array,
 def _powers(bases: Array, count: int) -> Array:
     """The powers from 0 to count − 1, [power, base], by doubling."""
     powers = np.ones((count, len(bases)), complex)
-    done, factor = 1, bases
+    done = 1
     while done < count:
-        np.multiply(powers[: min(done, count - done)], factor, out=powers[done : 2 * done])
-        done, factor = 2 * done, factor * factor
+        np.multiply(powers[: min(done, count - done)], powers[done - 1] * bases, out=powers[done : 2 * done])
+        done *= 2
     return powers
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.precision import running_sums
 
 NODES = 20  # Enough for a power law over half an octave, or an exponential over four decay lengths.
 MAX_SPLITS = 40_000  # Past this many pieces a function counts as noisy.
@@ -47,8 +48,8 @@ class Piecewise:
     @cached_property
     def masses_after(self) -> Array:
         """The integral from each piece's right edge to the last edge."""
-        after = np.cumsum(self.masses[..., ::-1].astype(np.result_type(self.masses, np.longdouble)), axis=-1)
-        return np.concatenate([after[..., -2::-1], 0 * after[..., :1]], axis=-1).astype(self.masses.dtype)
+        after = running_sums(self.masses[..., ::-1])
+        return np.concatenate([after[..., -2::-1], 0 * after[..., :1]], axis=-1)
 
     def integral_beyond(self, points: Array) -> Array:
         """The integral from each point to the last edge."""

@@ -10,6 +10,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.errors import EquationError
+from ie_solver.precision import running_sums
 from ie_solver.tables.piecewise import Piecewise, steps, tabulate
 
 PROBES = 2.0 ** np.arange(-340, 341)  # Sizes from 1e-102 to 1e102: no unit of money is assumed.
@@ -50,7 +51,7 @@ class Tail:
     @cached_property
     def mean(self) -> float:
         """∫ P(Y > y) dy."""
-        return float(self.table.masses.sum(dtype=np.longdouble)) + self._remainder(1)
+        return float(running_sums(self.table.masses)[-1]) + self._remainder(1)
 
     @cached_property
     def uncertainty(self) -> float:

@@ -1,5 +1,6 @@
 """The time until a Markov chain leaves its transient states."""
 
+import math
 from functools import cached_property
 from typing import Self
 
@@ -62,15 +63,16 @@ class PhaseType(Keys, Distribution):
         """α, a step, the Taylor coefficients of the shifted exp(S·t)·1 within a step, and exp(S·step·2ᵏ)."""
         initial, rates = self.phase_form()
         step = 0.5 / -rates.diagonal().min()
-        identity = np.eye(len(rates), dtype=np.longdouble)
-        shifted, terms = rates * np.longdouble(step) + identity / 2, [identity]
+        # With the end as a last state, the chance of having ended is a sum of positive terms too.
+        exits = [max(-math.fsum(row), 0.0) for row in rates]
+        shifted = np.pad(np.column_stack([rates, exits]), ((0, 1), (0, 0))) * step + np.eye(len(rates) + 1) / 2
+        terms = [np.eye(len(shifted))]
         for order in range(1, TAYLOR_TERMS + len(rates)):
             terms.append(terms[-1] @ shifted / order)
-        # Squaring doubles the relative error each time, hence the extended precision.
-        powers = [sum(terms) * np.exp(np.longdouble(-0.5))]
-        while powers[-1].max() > 1e-170 and len(powers) < 400:
-            powers.append(powers[-1] @ powers[-1])
-        return initial, step, np.array(terms).sum(-1).astype(float), [power.astype(float) for power in powers]
+        powers = [_stochastic(np.sum(terms[::-1], axis=0))]
+        while powers[-1][:-1, :-1].max() > 1e-170 and len(powers) < 400:
+            powers.append(_stochastic(powers[-1] @ powers[-1]))
+        return initial, step, np.array(terms)[:, :-1, :-1].sum(-1), [power[:-1, :-1] for power in powers]
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         initial, rates = self.phase_form()
@@ -86,3 +88,8 @@ class PhaseType(Keys, Distribution):
             phases = (random.random(len(alive))[:, None] >= thresholds[phases]).sum(axis=1)
             alive, phases = alive[phases < len(initial)], phases[phases < len(initial)]
         return times
+
+
+def _stochastic(matrix: Array) -> Array:
+    """With rows that sum to 1. Each squaring would double what rounding leaves in a sum, which acts as a false exit."""
+    return matrix / matrix.sum(axis=1, keepdims=True)

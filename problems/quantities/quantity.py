@@ -74,9 +74,13 @@ class Answer:
 
     def excess(self, tol: float) -> float:
         """The largest ratio of error to allowed error."""
+        return float(self.error_ratios(tol).max())
+
+    def error_ratios(self, tol: float) -> Array:
+        """Each error over its allowed error."""
         with np.errstate(all="ignore"):
             ratios = np.where(self.errors == 0, 0.0, self.errors / (tol * np.abs(self.values) + self.floor))
-        return float(np.nan_to_num(ratios, nan=np.inf).max())
+        return np.nan_to_num(ratios, nan=np.inf)
 
 
 @dataclass(frozen=True)

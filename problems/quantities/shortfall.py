@@ -1,9 +1,7 @@
 """A missed tolerance in the user's terms: the cause, the digits that hold, and what to change."""
 
-import numpy as np
-
 from ie_solver import obstacles
-from ie_solver.goal import relative_error
+from ie_solver.arrays import Array
 from problems.quantities.quantity import Answer, Request
 
 # The engine's causes, as an actuary would put them, and what else helps.
@@ -31,18 +29,19 @@ CHOSEN_METHOD = "Without a method, the best solver is chosen."
 def explain_shortfall(answer: Answer, request: Request, point_name: str | None) -> str:
     """The note of an answer that has not converged."""
     cause, advice = IN_OUR_WORDS.get(answer.obstacle, (answer.obstacle or obstacles.ROUNDING, ""))
-    missed = f"The tolerance {request.tol:g} was not reached{_where(answer, request, point_name)}, because {cause}."
-    holding = obstacles.what_holds(relative_error(answer.values, answer.errors, answer.floor))
+    is_missed = answer.error_ratios(request.tol) > 1
+    where = _where(request.at, is_missed.max(axis=0), point_name)
+    missed = f"The tolerance {request.tol:g} was not reached{where}, because {cause}."
+    holding = obstacles.what_holds(answer.values[is_missed], answer.errors[is_missed])
     is_choice_felt = request.method is not None and answer.obstacle not in ("", obstacles.ROUNDING)
     return " ".join(filter(None, [missed, holding, CHOSEN_METHOD if is_choice_felt else advice]))
 
 
-def _where(answer: Answer, request: Request, point_name: str | None) -> str:
+def _where(at: Array, is_missed: Array, point_name: str | None) -> str:
     """The points that miss it, if others do not."""
-    is_missed = ~(answer.errors <= request.tol * np.abs(answer.values) + answer.floor).all(axis=0)
     if point_name is None or is_missed.all():
         return ""
-    points = request.at[is_missed]
+    points = at[is_missed]
     if len(points) == 1:
         return f" at the {point_name} {points[0]:g}"
     return f" at {len(points)} {point_name}s from {points.min():g} to {points.max():g}"

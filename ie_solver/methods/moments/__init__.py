@@ -14,7 +14,7 @@ from numbers import Real
 import numpy as np
 
 from ie_solver import polynomials
-from ie_solver.arrays import Array, rounded
+from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
@@ -23,6 +23,7 @@ from ie_solver.methods.moments.basis import MAX_SIZE, Basis
 from ie_solver.methods.moments.lengths import profiles, small_loading_scale
 from ie_solver.methods.moments.problem import CANCELLED, ROUNDING, Problem
 from ie_solver.methods.moments.stability import Stability, invert
+from ie_solver.precision import decimals, many_digits
 
 SIZES = (3, 6, 9, 12, 16, 20, 26, 34, 48, 64, 96, 128, 192, MAX_SIZE)
 MAX_COMPONENTS = 32  # The error bound inverts dense matrices with 64 rows for each.
@@ -152,17 +153,25 @@ class Moments:
         return [*(size for size in SIZES if size < largest), largest]
 
 
-def _coefficients(problem: Problem, basis: Basis) -> Array:
+def _coefficients(problem: Problem, basis: Basis, precisely: bool = False) -> Array:
     """The solution of the moment equations, [component, k], or 0 if they have none."""
-    matrix, load = problem.system(basis)
-    inverse = invert(rounded(matrix))
-    solution = inverse @ rounded(load)
-    solution = solution + inverse @ rounded(load - matrix @ solution)
-    return (solution if np.isfinite(solution).all() else np.zeros(len(load))).reshape(-1, basis.size)
+    system, shape = problem.system(basis), (problem.count, basis.size)
+    inverse = invert(system.matrix())
+    solution = (inverse @ system.residual(np.zeros(shape))).reshape(shape)
+    if not np.isfinite(solution).all():
+        return np.zeros(shape)
+    if precisely and system.is_real:
+        with many_digits():
+            residual = problem.system(basis, decimals).residual(decimals(solution))
+    else:
+        residual = system.residual(solution)
+    solution = solution + (inverse @ residual).reshape(shape)
+    return solution if np.isfinite(solution).all() else np.zeros(shape)
 
 
 def _expand(problem: Problem, basis: Basis, stability: Stability) -> Expansion:
-    coefficients = _coefficients(problem, replace(basis, precision=np.longdouble))
+    # At a small loading the jumps nearly cancel the drift, and rounding would leave a floor under the tail.
+    coefficients = _coefficients(problem, basis, precisely=bool(problem.structure.jumps))
     rule = problem.rule(np.union1d(basis.edges(2 * basis.span), stability.edges), RESIDUAL_NODES)
     closing, targets = problem.condition_system(basis)
     flat = coefficients.ravel()

@@ -12,6 +12,7 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
+from ie_solver.precision import Number, sums_and_losses
 
 NODES = 16
 STEP_NODES = 10  # Enough between neighbouring nodes of another rule.
@@ -28,10 +29,12 @@ class Kernel:
     function: Callable[[Array], Array]
     edges: Array
 
-    def moments(self, basis: Basis) -> Array:
-        """∫ k mₙ. Their running sums are ∫ k φₙ."""
+    def moments(self, basis: Basis, number: Number = np.asarray) -> Array:
+        """∫ k mₙ, as the kind of number that `number` makes. Their running sums are ∫ k φₙ."""
         rule = Rule(merged(basis.edges(basis.span), self.edges, MAX_PIECES), NODES)
-        return (rule.weights * self.function(rule.points)) @ basis.shifts(rule.points.astype(basis.precision))
+        terms = rule.weights * self.function(rule.points) * basis.shifts(rule.points).T
+        sums, lost = sums_and_losses(terms)
+        return number(sums[:, -1]) + number(lost[:, -1])
 
     def unresolved(self, basis: Basis) -> float:
         """The share of ∫|k| that a singularity at 0 may hide from the quadrature on the first piece."""

@@ -16,14 +16,10 @@ PHASE = 6.0  # Radians of the last function on a panel, at which 16 Gauss nodes 
 
 @dataclass(frozen=True)
 class Basis:
-    """Orthogonal, with ∫φₖ² = scale/2, φₖ(0) = 1 and |φₖ| ≤ 1.
-
-    `precision` is that of the moments of jumps, which nearly cancel the drift when the loading is small.
-    """
+    """Orthogonal, with ∫φₖ² = scale/2, φₖ(0) = 1 and |φₖ| ≤ 1."""
 
     scale: float
     size: int
-    precision: type = float
 
     @property
     def span(self) -> float:

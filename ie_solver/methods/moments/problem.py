@@ -11,8 +11,10 @@ from ie_solver.errors import UnsuitableMethod
 from ie_solver.methods.moments.actions import NODES, Kernel, integrate
 from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
 from ie_solver.methods.moments.lengths import find_horizon, find_lengths, placed
+from ie_solver.methods.moments.system import MomentSystem
 from ie_solver.operators import Term
 from ie_solver.posing import LEFT, RIGHT, Structure
+from ie_solver.precision import Number
 from ie_solver.scales import find_scales
 from ie_solver.tables.piecewise import Piecewise, tabulate
 from ie_solver.tables.tails import Tail
@@ -49,8 +51,8 @@ class Problem:
         octaves = self.shortest * 2.0 ** np.arange(-4, math.log2(edges[-1] / self.shortest))
         return Rule(merged(np.union1d(edges, octaves), self._features, MAX_FEATURES), count)
 
-    def system(self, basis: Basis) -> tuple[Array, Array]:
-        """The moment equations and their load. Conditions take the place of the last moments."""
+    def system(self, basis: Basis, number: Number = np.asarray) -> MomentSystem:
+        """The moment equations, in the kind of number that `number` makes."""
         size = basis.size
         # A coefficient brings higher moments of a convolution down among those that are kept.
         varying = any(term.factors and term.kind in ("jump", "convolution") for term in self.equation.terms)
@@ -58,25 +60,23 @@ class Problem:
         rule = self.rule(wide.edges(wide.span), NODES)
         values = wide(rule.points)
         tests = values[:, :size].T * (2 / basis.scale * rule.weights)
-        matrix, constants = np.zeros((self.count * size,) * 2), []
-        load: Array = np.zeros((self.count, size))
+        products, constants = [], []
+        load = number(np.zeros((self.count, size)))
         constant: Constant
         for term in self.equation.terms:
-            weight, factor = term.matrix(self.count), term.coefficient(placed(self.equation, rule.points))
+            weight, factor = number(term.matrix(self.count)), term.coefficient(placed(self.equation, rule.points))
             if term.kind in ("volterra", "fredholm"):
                 action = self._integral(term, basis, rule)
-                block, constant = (tests * factor) @ action[:, :-1], action[:, -1]
+                block, constant = number((tests * factor) @ action[:, :-1]), action[:, -1]
             else:
-                full, constant = self._matrix(term, wide), self._constant(term, wide, rule)
-                kept = (tests * factor) @ values @ rounded(full) if term.factors else full[:size]
-                block, load = kept[:, :size], load - np.outer(weight @ self._step, kept[:, -1])
-            matrix = matrix + np.kron(weight, block)
+                full, constant = self._matrix(term, wide, number), self._constant(term, wide, rule)
+                kept = number((tests * factor) @ values @ rounded(full) if term.factors else full[:size])
+                block, load = kept[:, :size], load - np.outer(weight @ number(self._step), kept[:, -1])
+            products.append((weight, block))
             constants.append(factor * constant)
-        load = (load + self._forcing(rule.points, constants)[0] @ tests.T).ravel()
-        rows, (closing, targets) = self.condition_rows(size), self.condition_system(basis)
-        load = load.astype(np.result_type(load, targets))
-        matrix[rows], load[rows] = closing, targets
-        return matrix, load
+        load = load + number(self._forcing(rule.points, constants)[0] @ tests.T)
+        closing, targets = map(number, self.condition_system(basis))
+        return MomentSystem(products, load, self.condition_rows(size), closing, targets)
 
     def condition_rows(self, size: int) -> Array:
         rows = [(row + 1) * size - 1 - k for row, count in enumerate(self._closed) for k in range(count)]
@@ -122,7 +122,7 @@ class Problem:
     def _step(self) -> Array:
         return self.equation.boundary_value(LEFT) - self.limit
 
-    def _matrix(self, term: Term, basis: Basis) -> Array:
+    def _matrix(self, term: Term, basis: Basis, number: Number) -> Array:
         """A term that commutes with translation, without its weight and coefficient.
 
         One more column is for the function that is 1 left of the domain.
@@ -131,12 +131,14 @@ class Problem:
         if term.kind == "convolution":
             return np.column_stack([self._kernels[term].ahead(basis).T, none])
         if term.law is None:
-            return np.column_stack([basis.derivative(term.order).astype(basis.precision), none])
+            return np.column_stack([basis.derivative(term.order), none])
         # E u(y + Y) − u(y) = ∫ P(Y > s) u′(y + s) ds, and a downward jump is the adjoint.
-        up, down = (_of_tail(tail).moments(basis) if tail else none for tail in (term.law.upper, term.law.lower))
-        slope = basis.derivative()[0]
+        up, down = (
+            _of_tail(tail).moments(basis, number) if tail else number(none) for tail in (term.law.upper, term.law.lower)
+        )
+        slope = number(basis.derivative()[0])
         ahead, behind = (upper_toeplitz(np.convolve(row, slope)[: basis.size]) for row in (up, down))
-        return np.column_stack([ahead + behind.T, down.cumsum() * (2 / basis.scale)])
+        return np.column_stack([ahead + behind.T, down.cumsum() * (-2 * slope[0])])
 
     def _constant(self, term: Term, basis: Basis, rule: Rule) -> Constant:
         """What a term that commutes with translation does to the function 1."""

@@ -103,7 +103,7 @@ class Stability:
 
     def _rung(self, level: int) -> Rung:
         basis, count = Basis(self.scale * RATIO**level, SIZE), self.problem.count
-        inverse, rows = invert(self.problem.system(basis)[0]), self.problem.condition_rows(SIZE)
+        inverse, rows = invert(self.problem.system(basis).matrix()), self.problem.condition_rows(SIZE)
         responses = inverse[:, rows].reshape(count, SIZE, len(rows))
         inverse[:, rows] = 0
         # Blocks narrower than the rung resolves all take the sizes on its own first block.

@@ -283,6 +283,9 @@ class Run:
         shape = latest.shape(grid.by_panel(solution.u)[:, cause])
         if cause == 0:
             shape = replace(shape, power=max(shape.power, self.structure.left_power[0]))
+        elif self.structure.jumps and self.structure.orders.min() == 2:
+            # A diffusion leaves only u″ rough. Grading for more makes slivers, whose rounding spoils the steps in time.
+            shape = replace(shape, power=max(shape.power, 2.0))
         if latest.undersampled[cause]:  # u is rough here only for want of quadrature points.
             shape = replace(shape, power=ROUGH, side=None)
         return self.mesher.split(low, high, shape, excess)

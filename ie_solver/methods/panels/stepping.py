@@ -6,6 +6,7 @@ right half-plane. Restarting it in equal steps gives any accuracy from the same 
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -22,14 +23,28 @@ EULER = np.ones(1), np.ones(1)  # The implicit step of order 1: enough for the s
 def pade() -> tuple[Array, Array]:
     """Poles z in the upper half-plane and weights c with exp(x) ≈ Re Σ c·z/(z − x)."""
     total = 2 * POLES - 1
-    top = np.array([math.comb(POLES - 1, k) / np.longdouble(math.perm(total, k)) for k in range(POLES)])
-    bottom = np.array([(-1) ** k * math.comb(POLES, k) / np.longdouble(math.perm(total, k)) for k in range(POLES + 1)])
-    roots = polynomial.polyroots(bottom.astype(float))
-    poles, slope = roots[roots.imag > 0].astype(np.clongdouble), polynomial.polyder(bottom)
-    for _ in range(3):
-        poles -= polynomial.polyval(poles, bottom) / polynomial.polyval(poles, slope)
-    weights = -2 * polynomial.polyval(poles, top) / polynomial.polyval(poles, slope) / poles
-    return poles.astype(complex), weights.astype(complex)
+    top = [Fraction(math.comb(POLES - 1, k), math.perm(total, k)) for k in range(POLES)]
+    bottom = [Fraction((-1) ** k * math.comb(POLES, k), math.perm(total, k)) for k in range(POLES + 1)]
+    slope = [k * coefficient for k, coefficient in enumerate(bottom)][1:]
+    roots = polynomial.polyroots(np.array(bottom, float))
+    poles, weights = [], []
+    for pole in roots[roots.imag > 0].tolist():
+        # The polynomials cancel four digits at a pole, so they are evaluated exactly. So is the pole's last correction.
+        for _ in range(2):
+            pole -= _exactly(bottom, pole) / _exactly(slope, pole)
+        rest = -_exactly(bottom, pole) / _exactly(slope, pole)
+        poles.append(pole)
+        weights.append(-2 * _exactly(top, pole, rest) / _exactly(slope, pole, rest) / pole)
+    return np.array(poles), np.array(weights)
+
+
+def _exactly(coefficients: list[Fraction], *parts: complex) -> complex:
+    """A polynomial at the sum of the parts, by Horner's rule in rational numbers."""
+    x, y = sum(Fraction(part.real) for part in parts), sum(Fraction(part.imag) for part in parts)
+    real = imaginary = Fraction(0)
+    for coefficient in reversed(coefficients):
+        real, imaginary = real * x - imaginary * y + coefficient, real * y + imaginary * x
+    return complex(real, imaginary)
 
 
 @dataclass

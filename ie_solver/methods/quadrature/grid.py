@@ -84,7 +84,7 @@ class Grid:
         nodes = self.window(place) + np.arange(WIDTH)
         if order == 0:
             return nodes, self.interpolation(place).data
-        weights = stencil(order, nodes - place).astype(np.longdouble) / self.step**order
+        weights = stencil(order, nodes - place) / self.step**order
         return nodes, weights - weights.mean()
 
 

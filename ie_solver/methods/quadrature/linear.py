@@ -8,9 +8,9 @@ from scipy import fft, sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from ie_solver.arrays import EPSILON, Array, rounded
+from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.quadrature.parts import Dense, Difference, Toeplitz
-from ie_solver.methods.quadrature.system import EXTENDED, Part, System
+from ie_solver.methods.quadrature.system import FFT_ROUNDING, Part, System
 
 DIRECT = 400  # Up to this many unknowns LU is the quicker.
 DENSE_UNKNOWNS = 3000  # The most for LU, which a general kernel's full matrix needs.
@@ -54,21 +54,21 @@ class Inverse:
         return self.respond(load)
 
     def solve(self, guess: Array, enough: float) -> tuple[Array, float]:
-        """u and its error, refined with residuals in extended precision until it is small `enough`."""
-        u = guess.astype(np.result_type(self.system.dtype, np.longdouble))
+        """u and its error, refined with precise residuals until it is small `enough`."""
+        u = guess.astype(self.system.dtype)
         error = last = math.inf
         for attempt in range(MAX_PASSES):
-            correction, share = self.respond(self.system.load - self.system(u))
+            correction, share = self.respond(self.system.load - self.system(u, precise=True))
             if share == math.inf:
                 break
             u += correction
             change = float(np.abs(correction).max())
             if change > last / 4 and (attempt > 1 or change < EPSILON * np.abs(u).max()):  # Only rounding is left.
-                return u.astype(self.system.dtype), change
+                return u, change
             error, last = change * (min(1, max(TRUST, change / last)) if attempt else share), change
-            if error <= max(enough, EXTENDED * EPSILON * np.abs(u).max()):
+            if error <= max(enough, FFT_ROUNDING * EPSILON * np.abs(u).max()):
                 break
-        return u.astype(self.system.dtype), error
+        return u, error
 
     def _iterate(self, start: Array, load: Array) -> tuple[Array, float]:
         system = self.system
@@ -156,7 +156,7 @@ def _diagonals(part: Part) -> tuple[Array, Array]:
     if isinstance(action, Difference):
         return np.arange(part.order + 1), action.scale * action.weights[::-1]
     assert isinstance(action, Toeplitz)
-    weights = rounded(np.diff(action.weights, prepend=0))
+    weights = np.diff(action.weights, prepend=0)
     # A half weight ends the kernel as it begins, so that the symbol of a first-kind equation keeps its zero.
     weights = np.append(weights, weights[-1] / 2)
     lags = np.arange(len(weights))
@@ -167,7 +167,7 @@ def _sparse_model(system: System, fits_kernels: bool) -> Map:
     """The system's inverse, with each tail or kernel replaced by an exponential, which is a recursion."""
     count, length = system.shape
     size, keep = count * length, sparse.diags_array(system.kept.ravel())
-    rows = [(np.full(len(row.columns), i), row.columns, rounded(row.weights)) for i, row in system.closing.items()]
+    rows = [(np.full(len(row.columns), i), row.columns, row.weights) for i, row in system.closing.items()]
     indices, columns, values = (np.concatenate(column) for column in zip(*rows, strict=True))
     main = sparse.csr_array((values, (indices, columns)), shape=(size, size))
     outputs, inputs, recursions = [], [], []
@@ -199,7 +199,7 @@ def _sparse_model(system: System, fits_kernels: bool) -> Map:
 
 def _exponential(action: Toeplitz, order: int, length: int) -> tuple[sparse.sparray, ...]:
     """near·u + far·z stands for the action, where recursion·z = source·u."""
-    weights = rounded(action.weights if action.is_tail else np.diff(action.weights, prepend=0))
+    weights = action.weights if action.is_tail else np.diff(action.weights, prepend=0)
     height, ratio = _fit(weights[BAND:], action.is_tail)
 
     def band(values: Array, lag: int = 0) -> sparse.sparray:

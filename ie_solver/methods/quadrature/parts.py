@@ -19,7 +19,9 @@ from ie_solver.arrays import EPSILON, Array, Function
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.methods.quadrature.grid import Grid, stencil
+from ie_solver.methods.quadrature.precise import precise_convolution
 from ie_solver.operators import Term
+from ie_solver.precision import running_sums
 from ie_solver.tables.convolutions import tabulate_kernel
 from ie_solver.tables.integrals import Integrals
 from ie_solver.tables.piecewise import tabulate
@@ -43,7 +45,7 @@ class Difference:
     scale: float
     sees_start = True  # Whether the row at the first node holds anything.
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, precise: bool = False) -> Array:
         count = u.shape[-1] - 1 - len(self.weights)
         base = u[..., 1 : 1 + count] if self.order else 0  # Differences first: they do not round.
         terms = (weight * (u[..., 1 + k : 1 + k + count] - base) for k, weight in enumerate(self.weights))
@@ -69,19 +71,22 @@ class Toeplitz:
     def sees_start(self) -> bool:
         return self.is_tail
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, precise: bool = False) -> Array:
         u = u[..., ::-1] if self.upward else u
         rises, cells = np.diff(u[..., 1:-1]), len(self.weights)
         step = u[..., 1:2] if self.starts_at_zero else u[..., 1:2] - u[..., :1]
         rows = self.edge.astype(u.dtype) * step
-        forward, back = (fft.fft, fft.ifft) if np.iscomplexobj(u) else (fft.rfft, fft.irfft)
-        size = fft.next_fast_len(2 * cells, real=True)
-        if u.dtype not in self._spectra:
-            self._spectra[u.dtype] = forward(self.weights.astype(u.dtype), size)
-        sums = back(forward(rises, size) * self._spectra[u.dtype], size)[..., :cells]
+        sums = (precise_convolution(rises, self.weights) if precise else self._convolved(rises))[..., :cells]
         count = min(cells, len(self.edge))
         rows[..., -count:] += sums[..., -count:]
         return rows[..., ::-1] if self.upward else rows
+
+    def _convolved(self, rises: Array) -> Array:
+        forward, back = (fft.fft, fft.ifft) if np.iscomplexobj(rises) else (fft.rfft, fft.irfft)
+        size = fft.next_fast_len(2 * len(self.weights), real=True)
+        if rises.dtype not in self._spectra:
+            self._spectra[rises.dtype] = forward(self.weights.astype(rises.dtype), size)
+        return back(forward(rises, size) * self._spectra[rises.dtype], size)
 
 
 @dataclass
@@ -94,7 +99,7 @@ class Dense:
     def sees_start(self) -> bool:
         return bool(self.matrix[0].any())
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, precise: bool = False) -> Array:
         return u[..., 1:-1] @ self.matrix.T
 
 
@@ -119,9 +124,7 @@ class Tables:
             return [self._jump(tail, at, grid, order, bool(up)) for up, (tail, at) in enumerate(sides) if tail]
         if term.kind == "convolution":
             moments = cell_moments(self.kernel(term), grid, order + 2)
-            weights, edge = (
-                np.cumsum(_splined(moments, spread) * np.longdouble(grid.step)) for spread in (order + 2, order + 1)
-            )
+            weights, edge = (running_sums(_splined(moments, spread)) * grid.step for spread in (order + 2, order + 1))
             bounded = math.isfinite(self.equation.domain[0])
             return [Toeplitz(weights, np.append(0, edge)[order:], False, starts_at_zero=bounded)]
         matrix = _trapezoids(term, grid)

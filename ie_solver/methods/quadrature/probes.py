@@ -8,12 +8,12 @@ from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.quadrature.grid import envelope
 from ie_solver.methods.quadrature.linear import Inverse
 from ie_solver.methods.quadrature.richardson import limit
-from ie_solver.methods.quadrature.system import EXTENDED
 from ie_solver.posing import Structure
 
 PRECISION = 4 * EPSILON  # Of a weight or a datum, doubled by extrapolation.
 # A response to an FFT's rounding above this share of u is as large as can be computed, and may be far larger.
 SATURATED = 1e-6
+RESPONSE_FLOOR = 5e-4  # A response is only known to this share of its largest value.
 LOST = 0.05  # A response is lost if rounding changes it by this share.
 VANISHES = 1e-7  # The limit of the stiffness is this small a share of its last value only at an eigenvalue.
 
@@ -27,7 +27,7 @@ def rounding_errors(inverse: Inverse, u: Array) -> Array:
         return np.full(values.shape, np.inf)
     by_places = EPSILON * np.abs(np.gradient(values, axis=1) * grid.nodes) / grid.step
     errors = envelope((PRECISION + system.tables.uncertainty) * (response + np.abs(values)) + by_places)
-    return errors + EXTENDED * errors.max()
+    return errors + RESPONSE_FLOOR * errors.max()
 
 
 def may_be_singular(structure: Structure) -> bool:
@@ -45,7 +45,7 @@ def stiffness(inverse: Inverse) -> complex:
     load = _wave(middles) * system.kept
     echo = inverse.respond(load)[0]
     rounded = PRECISION * system.sizes(echo, load)[0] * np.sign(echo.real)
-    for rows in (rounded, load - system(echo + np.longdouble(0))):
+    for rows in (rounded, load - system(echo, precise=True)):
         if np.abs(inverse.respond(rows)[0]).max() > LOST * np.abs(echo).max():
             raise np.linalg.LinAlgError
     overlap = np.trapezoid((echo * _wave(shares))[:, 1:-1]).sum()

@@ -11,6 +11,7 @@ from ie_solver.arrays import Array
 from ie_solver.methods.quadrature.grid import Grid
 from ie_solver.methods.quadrature.parts import Tables, cell_moments
 from ie_solver.posing import Structure
+from ie_solver.precision import running_sums
 from ie_solver.tables.integrals import Integrals
 
 MAX_CANCELLATION = 100.0  # How much larger than u its rough part may be.
@@ -45,7 +46,7 @@ class RoughPart:
         total = np.zeros((1, self._grid.cells + 1))
         for heights, tail in self._tails:
             masses = np.append(self._moment(tail, 0), 0) * self._grid.step
-            total = total + np.outer(heights, np.cumsum(masses[::-1], dtype=np.longdouble)[::-1].astype(float))
+            total = total + np.outer(heights, running_sums(masses[::-1])[::-1])
         return total
 
     def missed(self) -> tuple[Array, Array] | None:

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.arrays import EPSILON, Array
+from ie_solver.arrays import Array
 from ie_solver.far_end import Balance, find_balance, forcing_beyond
 from ie_solver.laws import Law
 from ie_solver.methods.quadrature.grid import WIDTH, Grid
 from ie_solver.methods.quadrature.parts import INSIDE, Action, Tables, Toeplitz, cell_moments, unsuitable
 from ie_solver.posing import LEFT, RIGHT, Structure
 
-EXTENDED = float(np.finfo(np.longdouble).eps) / EPSILON  # The precision of residuals, against that of data.
-FFT_ROUNDING = 8 * EXTENDED
+FFT_ROUNDING = 4e-3  # Of a precise convolution, against that of the data.
 VANISHING = 0.9  # A kernel that falls by this ratio when a tiny lag is halved is 0 on the diagonal.
 # This difference vanishes on a smooth u, and not on one that is unbounded or alternates in sign.
 SMOOTHNESS = np.diff(np.eye(WIDTH), WIDTH - 1).ravel() / 2 ** (WIDTH - 1)
@@ -29,8 +28,8 @@ class Part:
     coefficient: Array
     action: Action
 
-    def __call__(self, u: Array) -> Array:
-        return self.weight @ self.action(u) * self.coefficient
+    def __call__(self, u: Array, precise: bool = False) -> Array:
+        return self.weight @ self.action(u, precise) * self.coefficient
 
 
 @dataclass
@@ -93,10 +92,11 @@ class System:
         self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
         self.load = self.load if self.is_complex else self.load.real.copy()
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, precise: bool = False) -> Array:
+        """The rows. A residual has to be `precise`, or a tail would drown in the rounding of the FFT."""
         rows = np.zeros_like(u)
         for part in self.parts:
-            rows[..., 1 + part.order : -1] += part(u)
+            rows[..., 1 + part.order : -1] += part(u, precise)
         flat, out = (array.reshape(*u.shape[:-2], -1) for array in (u, rows))
         for index, row in (self.closing | self.balance).items():
             out[..., index] = row(flat)
@@ -196,7 +196,7 @@ class System:
     def _close_by_balance(self, balance: Balance, ends: list[tuple[int, int]]) -> None:
         """The equations summed over all that lies beyond the grid give the far value."""
         grid, limit, components = self.grid, self.equation.boundary_value(RIGHT), np.arange(self.shape[0])
-        row = np.zeros(self.shape, np.longdouble)  # It acts on u − limit.
+        row = np.zeros(self.shape)  # It acts on u − limit.
         met = np.array([(component, RIGHT) in ends for component in components])
         for term in self.equation.terms:
             weights = balance.weights @ term.matrix(len(row))

@@ -6,8 +6,6 @@ density, and a million jumps no more than a few.
 
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from ie_solver.additive import AdditiveProcess, read_process
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ie_solver.arrays import Array
+from ie_solver.precision import running_sums
 from problems.distributions.cumulants import CHUNK, Logs, of_atoms
 from problems.distributions.transforms import ROUNDING
 from problems.quantities.policies.counts import STIRLING_FROM, likely_counts, log_poisson
@@ -96,7 +97,7 @@ class ExactPart:
         """The mass of this part at or, if `strict`, only above each level, and its error."""
         values, masses = self.atoms
         slack = self.slack + TIE * np.abs(levels) * self.has_atoms
-        above = np.append(np.cumsum(masses[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
+        above = np.append(running_sums(masses[::-1])[::-1], 0)
         total = above[values.searchsorted(levels + slack, "right") if strict else values.searchsorted(levels - slack)]
         error = np.full(len(levels), self.dropped * (1 + sum(self.gain.counts)))
         for count, _, beyond, (values, masses) in self.singles:

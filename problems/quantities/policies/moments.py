@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ie_solver.arrays import Array
+from ie_solver.precision import running_sums
 from problems.distributions.standard import law_moments
 from problems.distributions.transforms import ROUNDING
 from problems.errors import BadKey
@@ -98,7 +99,7 @@ def _time_since(events: Array, times: Array) -> Array:
     """Σ (time − event)₊."""
     events = np.sort(events)
     past = events.searchsorted(times)
-    return (past * times - np.append(0, np.cumsum(events, dtype=np.longdouble))[past]).astype(float)
+    return past * times - np.append(0, running_sums(events))[past]
 
 
 def _default_times(model: Portfolio, options: Options) -> Array:
