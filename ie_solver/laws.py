@@ -1,6 +1,8 @@
 """What the engine needs to know of the law of a jump."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -42,17 +44,26 @@ class Law(ABC):
         """Whether Y takes no values but its atoms."""
         return False
 
+    @property
+    def tail_error(self) -> float:
+        """A relative error that the tails are known to have beyond rounding. It is counted into every result."""
+        return 0.0
+
     @cached_property
     def upper(self) -> Tail | None:
         """The table of the upper tail, or None if Y is never positive."""
-        return tabulate_tail(self.upper_tail, np.append(self.atoms[0], self.kinks), self.is_discrete)
+        return self._tabulated(self.upper_tail, 1)
 
     @cached_property
     def lower(self) -> Tail | None:
         """The table of the lower tail, or None if Y is never negative."""
         if type(self).lower_tail is Law.lower_tail:
             return None
-        return tabulate_tail(self.lower_tail, -np.append(self.atoms[0], self.kinks), self.is_discrete)
+        return self._tabulated(self.lower_tail, -1)
+
+    def _tabulated(self, function: Callable[[Array], Array], sign: int) -> Tail | None:
+        tail = tabulate_tail(function, sign * np.append(self.atoms[0], self.kinks), self.is_discrete)
+        return replace(tail, bias=self.tail_error) if tail and self.tail_error else tail
 
     @property
     def mean(self) -> float:

@@ -58,6 +58,10 @@ class Mixture(Keys, Distribution):
         return all(part.is_discrete for _, part in self.parts)
 
     @property
+    def tail_error(self) -> float:
+        return max(part.tail_error for _, part in self.parts)
+
+    @property
     def lowest(self) -> float:
         return min(part.lowest for _, part in self.parts)
 
@@ -114,6 +118,10 @@ class Layer(Keys, Distribution):
     @property
     def is_discrete(self) -> bool:
         return self.of.is_discrete
+
+    @property
+    def tail_error(self) -> float:
+        return self.of.tail_error
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         return self.paid(self.of.draw(random, count))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import create_model
 from ie_solver import Law
 from ie_solver.arrays import Array
 from ie_solver.laws import as_law
+from ie_solver.tables.tails import Tail
 from problems.distributions.base import Delegating
 from problems.errors import InputError
 from problems.keys import Keys, Number, Positive, Unbounded
@@ -18,6 +20,18 @@ from problems.keys import Keys, Number, Positive, Unbounded
 class Foreign(Delegating):
     def __init__(self, source: Any) -> None:
         self.source, self.law = source, as_law(source)
+
+    @cached_property
+    def upper(self) -> Tail | None:
+        return self.law.upper
+
+    @cached_property
+    def lower(self) -> Tail | None:
+        return self.law.lower
+
+    @property
+    def tail_error(self) -> float:
+        return self.law.tail_error
 
     @property
     def lowest(self) -> float:
