@@ -49,6 +49,13 @@ class Fading:
             rung = self._rung(index, lowest, highest, GLANCE)
             yield self._rung(index, lowest, highest, SCRUTINY) if is_felt(rung) else rung
 
+    @cached_property
+    def unjumped(self) -> Array:
+        """The share of the path without any jump, [state]. It stays at its start, and has no waves elsewhere."""
+        losses = np.einsum("l,lij->ij", [law.masses.sum() for law in self.laws] - self._spared[:, 0], self._rates)
+        shares = exponentials(self._time * (self._switching - losses)[None])[0].sum(axis=-1)
+        return np.where(self._diffusion.any(), 0.0, shares)
+
     def beyond(self, frequency: float) -> Array:
         """The most that is left of any wave from this frequency on, [state]. Atoms may revive it in full."""
         return self.left(np.array([frequency]), np.array([[law.smooth_mass(frequency)] for law in self.laws]))[0]
@@ -66,7 +73,14 @@ class Fading:
         depths, prominences, counts = np.swapaxes([_revivals(law, index, look) for law in self.laws], 0, 1)
         kept = (edges[1:] > lowest) & (edges[:-1] < highest)
         frequencies = np.maximum(edges[:-1], lowest)[kept]
-        return Rung(self, frequencies, edges[-1], depths[:, kept], prominences[:, kept], counts.max(axis=0)[kept])
+        return Rung(
+            self,
+            frequencies,
+            edges[1:][kept].max(initial=lowest),
+            depths[:, kept],
+            prominences[:, kept],
+            counts.max(axis=0)[kept],
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,10 @@ class Rung:
     depths: Array
     prominences: Array
     counts: Array
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(self.frequencies, append=self.top)
 
     @cached_property
     def surviving(self) -> Array:

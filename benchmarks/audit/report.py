@@ -10,7 +10,7 @@ from benchmarks.audit.case import USUAL_TOLERANCE, Case
 from benchmarks.audit.families import FAMILIES
 from benchmarks.audit.verdict import Verdict, compared, solve
 
-CONVERGED_SHARE = 0.99
+CONVERGED_SHARE, ROUGH_SHARE = 0.99, 0.98
 HEADINGS = ("family", "cases", "wrong", "uncovered", "converged at 1e-8", "estimate/error", "seconds")
 
 Verdicts = Mapping[str, list[Verdict]]
@@ -59,10 +59,12 @@ def complaint(verdict: Verdict) -> str:
 def targets(verdicts: Verdicts) -> Iterator[tuple[str, bool]]:
     everything = _everything(verdicts)
     usual = _usual(everything)
+    rough = _usual(_everything({name: family for name, family in verdicts.items() if FAMILIES[name].is_rough}))
     tails = [verdict for name, family in verdicts.items() if FAMILIES[name].is_tail for verdict in family]
     yield "No converged result misses its tolerance", not any(verdict.is_wrong for verdict in everything)
     yield "Every estimate covers its error", not any(verdict.is_uncovered for verdict in everything)
     yield f"At least {CONVERGED_SHARE:.0%} converge at 1e-8", sum(usual) >= CONVERGED_SHARE * len(usual)
+    yield f"At least {ROUGH_SHARE:.0%} of the rough laws do", sum(rough) >= ROUGH_SHARE * len(rough)
     yield "Every tail holds 1e-8 relative", all(verdict.converged and not verdict.is_wrong for verdict in tails)
 
 
@@ -76,7 +78,7 @@ def details(case: Case, tol: float) -> str:
             [
                 f"problems.load({case.keys!r}).solve({case.quantity!r}, {case.at!r}, tol={tol!r}{options})",
                 f"exact\n{exact.tolist()}\nerror\n{errors}\nestimate\n{estimates}",
-                f"method {result.method}, converged {result.converged}",
+                f"solver {result.solver}, converged {result.converged}",
                 *result.notes,
             ]
         )

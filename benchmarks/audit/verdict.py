@@ -32,6 +32,11 @@ class Verdict:
         return self.converged and self.miss > 1
 
     @property
+    def is_refused(self) -> bool:
+        """Whether the method that was named does not accept the case."""
+        return self.note.startswith("Raised method:")
+
+    @property
     def is_uncovered(self) -> bool:
         return self.exposure > 1
 
@@ -62,7 +67,9 @@ def judge(case: Case, tol: float) -> Verdict:
         result = solve(case, tol)
         exact, errors, estimates = compared(case, result)
     except Exception as error:  # One fault must not hide the others.
-        return Verdict(tol, False, math.inf, math.inf, time.process_time() - start, f"Raised {error!r}")
+        return Verdict(
+            tol, False, math.inf, math.inf, time.process_time() - start, f"Raised {error} ({type(error).__name__})"
+        )
     miss, exposure = _largest_ratio(errors, tol * np.abs(exact) + case.floor), _largest_ratio(errors, estimates)
     note = "" if result.converged else result.notes[-1]
     return Verdict(tol, result.converged, miss, exposure, time.process_time() - start, note)

@@ -39,7 +39,7 @@ GLANCE, SCRUTINY = Look(0.5, 8, 8), Look(0.999, 16, 12)
 
 @dataclass(frozen=True)
 class Revivals:
-    """For each bin of a rung: the least of 1 − Re f, its rise within the octave below, and its local minima's count."""
+    """For each bin: the least of 1 − Re f, its largest fall within an octave, and the count of its revivals."""
 
     depths: Array
     prominences: Array
@@ -138,8 +138,10 @@ class Roughness:
         lowest, is_minimum = _local_minima(depths[first - 2 :], look.samples)
         edges = np.append(first, points.imag.searchsorted(bin_frequencies(rung)[1:]))
         least = np.minimum.reduceat(lowest, edges[:-1] - first).clip(0)
-        highest = np.array([depths[start // 2 : end].max() for start, end in pairwise(edges)])
-        return Revivals(least, highest - least, np.add.reduceat(is_minimum.astype(int), edges[:-1] - first))
+        octaves = [(depths[start // 2 : end], end - start) for start, end in pairwise(edges)]
+        falls = np.array([(np.maximum.accumulate(octave) - octave)[-count:].max() for octave, count in octaves])
+        counts = np.add.reduceat(is_minimum.astype(int), edges[:-1] - first)
+        return Revivals(least, falls, np.maximum(counts, falls > 0))
 
 
 def _local_minima(samples: Array, per_period: int) -> tuple[Array, Array]:

@@ -7,19 +7,23 @@ from dataclasses import dataclass
 from functools import partial
 
 from benchmarks.audit.case import USUAL_TOLERANCE, Case, Draw
-from benchmarks.audit.families import funds, investment, lattices, laws, phase_models, phase_questions, policies
+from benchmarks.audit.families import funds, investment, lattices, laws, phase_models, phase_questions, policies, rough
 from benchmarks.audit.oracles.digits import OracleError, many_digits
 
-REDRAWS = 3
+REDRAWS = 8
 
 
 @dataclass(frozen=True)
 class Family:
-    """`count` is its part of the whole audit. A family of tails is asked at 1e-8 only, and must always converge."""
+    """`count` is its part of the whole audit. A family of tails is asked at 1e-8 only, and must always converge.
+
+    The families of rough laws have a target of their own.
+    """
 
     make: Callable[[Draw], Case]
     count: int
     is_tail: bool = False
+    is_rough: bool = False
 
 
 def _phase_type(make: phase_models.Maker, count: int) -> Family:
@@ -57,6 +61,12 @@ FAMILIES = {
     "lattice-tails": Family(lattices.light_tail, 10, is_tail=True),
     "cramer-tails": Family(laws.light_tail, 20, is_tail=True),
     "heavy-tails": Family(laws.heavy_tail, 30, is_tail=True),
+    "heavy-atom": Family(rough.heavy_atom, 100, is_rough=True),
+    "layers-in-time": Family(rough.layer, 90, is_rough=True),
+    "narrow-peaks": Family(rough.narrow_peak, 80, is_rough=True),
+    "odd-atoms": Family(rough.odd_atoms, 100, is_rough=True),
+    "small-samples": Family(rough.small_sample, 50, is_rough=True),
+    "rounded-samples": Family(rough.rounded_sample, 100, is_rough=True),
 }
 
 

@@ -89,10 +89,7 @@ def find_ripples(structure: Flows, time: float, tol: float, of_rate: bool) -> Ri
         return bool(waves.sum() > UNFELT * tol)
 
     rungs = list(fading.rungs(math.pi / max(map(_longest, fading.laws)), end / typical, is_felt))
-    bins = [
-        (rung.frequencies, np.append(rung.frequencies[1:], rung.top), rung.counts, rung.revived.max(axis=1))
-        for rung in rungs
-    ]
+    bins = [(rung.frequencies, rung.frequencies + rung.widths, rung.counts, rung.revived.max(axis=1)) for rung in rungs]
     if has_peaks and not of_rate:
         top = np.array([min(rungs[-1].top, end / typical)])
         bins.append((top, 2 * top, np.ones(1), fading.beyond(top.item()).max(keepdims=True)))

@@ -27,13 +27,13 @@ UNLISTED_SHARE = 0.02  # Of the allowed error, for the kink of one sum that is l
 def solve(equation: Equation, goal: Goal, brief: bool) -> Sealed:
     """Exactly where the sums are few or lie on a lattice, and otherwise, unless `brief`, on a grid that is refined."""
     process, jumps = _read(equation, goal)
-    assert goal.instant is not None and goal.at is not None
+    assert goal.at is not None
     entries = min(MAX_ENTRIES, MAX_WORK / len(goal.at)) * (BRIEF_SHARE if brief else 1)
     cells = entries / len(jumps.reached)
     if process.spacing and jumps.top / process.spacing < cells:
-        return Sealed(process, goal.instant, jumps, jumps.on_lattice(process.spacing))
+        return Sealed(process, goal, jumps, jumps.on_lattice(process.spacing))
     if jumps.is_discrete and (totals := jumps.listed(round(entries * PAIRS_PER_ENTRY))):
-        return Sealed(process, goal.instant, jumps, totals)
+        return Sealed(process, goal, jumps, totals)
     if brief or cells < 2 * FIRST_CELLS:
         raise UnsuitableMethod("it would take too long for so many jumps and points")
     return _on_grids(process, jumps, goal, 2 * math.floor(cells / 2))
@@ -61,7 +61,7 @@ def _on_grids(process: AdditiveProcess, jumps: Jumps, goal: Goal, most_cells: in
     most_pairs = PAIRS_BESIDE_GRID // min(len(jumps.reached), 10)
     while True:
         fine, coarser = (jumps.on_grid(count, lightest, most_pairs) for count in (cells, cells // 2))
-        solution = Sealed(process, goal.instant, jumps, fine, coarser)
+        solution = Sealed(process, goal, jumps, fine, coarser)
         values, errors = solution.evaluate(goal.at)
         allowed = np.maximum(goal.allowed(values, solution.size), solution.least_error)
         ratio = float((errors / allowed).max())

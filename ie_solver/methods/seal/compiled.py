@@ -48,6 +48,7 @@ def fill_survivals(
     """
     sums, counts, masses = listed
     below, moments = np.zeros(grid.shape[1]), np.zeros(grid.shape[1])
+    lost = np.zeros((2, grid.shape[1]))  # Kahan's corrections. A plain sum would drop a million tiny masses.
     entry = node = 0
     for index in range(len(climbs)):
         climb = max(climbs[index], 1e-300)
@@ -57,8 +58,11 @@ def fill_survivals(
             entry += 1
         while node < len(grid) and node * step <= climb:
             for count in range(grid.shape[1]):
-                below[count] += grid[node, count]
-                moments[count] += grid[node, count] * (node * step)
+                mass, moment = grid[node, count] + lost[0, count], grid[node, count] * (node * step) + lost[1, count]
+                lost[0, count] = mass - ((below[count] + mass) - below[count])
+                lost[1, count] = moment - ((moments[count] + moment) - moments[count])
+                below[count] += mass
+                moments[count] += moment
             node += 1
         mean, inverse = density * climb, 1 / climb
         first, end, chance = _likely_counts(mean, grid.shape[1])

@@ -4,6 +4,8 @@ With S the total of the falls, the process survives if S(t) ≤ x + ct, unless i
 up through 0 for a last time s, when S(s) = x + cs, and survived from there over t − s.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -30,9 +32,9 @@ def survival(totals: Totals, density: float, level: float, climb: float) -> tupl
     first_sum, end_sum = totals.sums.searchsorted([level, top], side="right")
     first_node, end_node = (step * np.arange(len(grid))).searchsorted([level, top], side="right")
 
-    ending_above = np.bincount(totals.counts[:end_sum], totals.masses[:end_sum], len(counts)) + grid[:end_node].sum(
-        axis=0
-    )
+    ending_above = np.bincount(totals.counts[:end_sum], totals.masses[:end_sum], len(counts))
+    if end_node:  # In blocks, or tiny masses would be lost beside a large sum.
+        ending_above += np.add.reduceat(grid[:end_node], np.arange(0, end_node, math.isqrt(end_node))).sum(axis=0)
     chances = poisson(counts, density * climb) * ending_above
 
     sums, nodes = totals.sums[first_sum:end_sum], step * np.arange(first_node, end_node)

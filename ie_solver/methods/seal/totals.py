@@ -18,6 +18,7 @@ from ie_solver.tables.roughness import roughness_of
 
 NEGLIGIBLE = 1e-18  # The chance of more jumps than are followed.
 AROUND = 6  # Nodes on each side of a kink that can feel it. The grid reaches further than that past its top.
+LISTED_BEYOND = 1.01  # Times the top. A sum that is only just beyond it would still be felt on a grid.
 
 
 @dataclass(frozen=True)
@@ -41,18 +42,20 @@ class Jumps:
     def __init__(self, process: AdditiveProcess, time: float, top: float) -> None:
         self.rate, self.top = float(process.jump_rates[0]), top
         self.expected = self.rate * time
+        self._last_sum = LISTED_BEYOND * top
         self._parts = [(rates.item() / self.rate, tail) for rates, tail in process.falls]
         self.is_discrete = all(tail.is_stepwise for _, tail in self._parts)
         self.bias = max(tail.uncertainty for _, tail in self._parts)
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
-        """The sizes up to the top and their chances, the heaviest first."""
+        """The sizes that can be listed and their chances, the heaviest first."""
         laws = [(weight, roughness_of(tail.table)) for weight, tail in self._parts]
         sizes = np.concatenate([law.sizes[law.widths == 0] for _, law in laws])
         masses = np.concatenate([weight * law.masses[law.widths == 0] for weight, law in laws])
-        order = np.argsort(-masses[sizes <= self.top])
-        return sizes[sizes <= self.top][order], masses[sizes <= self.top][order]
+        sizes, masses = sizes[sizes <= self._last_sum], masses[sizes <= self._last_sum]
+        order = np.argsort(-masses)
+        return sizes[order], masses[order]
 
     @cached_property
     def reached(self) -> Array:
@@ -80,22 +83,20 @@ class Jumps:
         """Exactly, for atoms that are all multiples of the spacing."""
         sizes, chances = self.atoms
         nodes = math.floor(self.top / spacing) + 2
-        law = np.bincount(np.round(sizes / spacing).astype(int), chances, nodes)
+        law = np.bincount(np.round(sizes / spacing).astype(int), chances, nodes)[:nodes]
         return self._on_grid(law, spacing, math.inf, 0)
 
     def on_grid(self, cells: int, lightest: float, most_pairs: int) -> Totals:
         """With the sums listed whose chance is at least `lightest`, as far as so many additions for each n go."""
         step = self.top / cells
         starts = 2 * step * np.arange(cells // 2 + AROUND)
-        law = np.zeros(2 * len(starts) + 1)
-        law[0] = 1.0
-        for weight, tail in self._parts:
-            # The Lagrange polynomials of each pair of cells, integrated by parts against the tail.
-            mean, tilt = weight * transform_of(tail.table).moments(starts, 2 * step, 2).T
-            law[:-1:2] += 2 * tilt - mean
-            law[1::2] -= 4 * tilt
-            law[2::2] += 2 * tilt + mean
-        return self._on_grid(law[:-1], step, lightest, most_pairs)
+        parts = [weight * transform_of(tail.table).moments(starts, 2 * step, 2) for weight, tail in self._parts]
+        means, tilts = np.sum(parts, axis=0).T
+        # The Lagrange polynomials of each pair of cells, integrated by parts against the tail.
+        law = np.empty(2 * len(starts))
+        law[::2] = -np.diff(means, prepend=1.0) + 2 * (tilts + np.append(0.0, tilts[:-1]))
+        law[1::2] = -4 * tilts
+        return self._on_grid(law, step, lightest, most_pairs)
 
     def _on_grid(self, law: Array, step: float, lightest: float, most_pairs: int) -> Totals:
         """The next total is the last one, on the grid, plus a jump; less the sums that are listed instead."""
@@ -123,10 +124,10 @@ class Jumps:
         return Totals(*_in_order(levels), grid, step)
 
     def _pairs(self, sums: Array, takes: Array) -> tuple[Array, Array]:
-        """The indices of each sum with the first so many atoms, where they stay within the top."""
+        """The indices of each sum with the first so many atoms, where they can be listed."""
         totals = np.repeat(np.arange(len(sums)), takes)
         atoms = np.arange(len(totals)) - np.repeat(np.cumsum(takes) - takes, takes)
-        is_within = sums[totals] + self.atoms[0][atoms] <= self.top
+        is_within = sums[totals] + self.atoms[0][atoms] <= self._last_sum
         return totals[is_within], atoms[is_within]
 
 

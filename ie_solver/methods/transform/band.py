@@ -83,7 +83,10 @@ class Band:
         if self._instant and seen[source] < math.inf:
             periodic = math.pi / process.spacing if self._teeth else math.inf
             reaching = np.append(points, self.top), np.pad(allowed, ((0, 0), (0, 1)), constant_values=np.inf)
-            self._hidden.append((source, travelling_waves(process, self._instant, seen[source], periodic, *reaching)))
+            waves = travelling_waves(process, self._instant, seen[source], periodic, *reaching)
+            # Refining one source gains little while another sees hardly more.
+            sources = [other for other in seen if seen[other] < 1.5 * seen[source]]
+            self._hidden += [(other, waves.scaled(1 / len(sources))) for other in sources]
 
     def evaluate(self, points: Array) -> tuple[Array, Errors]:
         """The values [state, point], and their errors."""

@@ -38,7 +38,8 @@ def _descent(count: int, start: float) -> Array:
     """From 1 to 0 over half of the frequencies, by the integral of the window of Barnett et al. (2019)."""
     places = 4 * (np.arange(count) / count - start) - 1
     window = np.exp(SHARPNESS * (np.sqrt(np.maximum(1 - places**2, 0)) - 1)) * (np.abs(places) < 1)
-    return np.cumsum(window[::-1])[::-1] / window.sum()
+    beyond = np.cumsum(window[::-1])[::-1]
+    return beyond / beyond[0]
 
 
 @dataclass(frozen=True)

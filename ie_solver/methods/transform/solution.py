@@ -98,7 +98,7 @@ class Transformed:
                     resolution.times,
                     resolution.care,
                     {k: f"{(v / allowed).max():.1e}" for k, v in vars(errors).items()},
-                    f"{spent:.2g}",
+                    f"{spent:.2g} {__import__('time').process_time():.2f}",
                 )
             if finer is None:
                 self._note_obstacle(errors, allowed)

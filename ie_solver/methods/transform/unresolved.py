@@ -40,26 +40,40 @@ def travelling_waves(
     which the revivals only repeat, or infinity. The scan goes on until the rest is small against `allowed`.
     """
     density = _rough_density(process, instant.time, resolved, float(points.max()))
-    felt = COMB_SAFETY_FACTOR * (density.largest_near(points) / allowed).max(axis=1)
+    at_points = density.largest_near(points)
     fading = Fading(process.switching, process.diffusion, process.falls + process.rises, instant.time, resolved)
 
-    def heights_of(rung: Rung) -> Array:
-        return _wave_heights(process, instant, rung.frequencies) @ (rung.surviving * (rung.counts > 0)[:, None])
+    def caps_of(rung: Rung) -> Array:
+        """What is left of a bin's waves, wherever they lie, as the density that would give as much: [bin, state]."""
+        return np.abs(rung.surviving - fading.unjumped) * (rung.widths * (rung.counts > 0))[:, None] / math.pi
 
-    rungs = fading.rungs(resolved, periodic, lambda rung: bool((felt * heights_of(rung)).max() > UNFELT / 4))
-    heights, highest_seen = np.zeros((2, process.states))
-    top, beyond = resolved, fading.beyond(resolved)
-    while (felt * beyond * _wave_heights(process, instant, np.array(top))).max() > UNFELT:
+    def is_felt(frequencies: Array, caps: Array, share: float) -> bool:
+        return bool((_summed(process, instant, frequencies, caps, at_points) > share * allowed).any())
+
+    rungs = fading.rungs(resolved, periodic, lambda rung: is_felt(rung.frequencies, caps_of(rung), UNFELT / 4))
+    scanned: list[Rung] = []
+    top = np.array([resolved])
+    # Beyond the scan any revival is possible that the smooth jumps allow. Its waves add up to those of a wide bin.
+    while is_felt(top, rest := np.maximum(fading.beyond(top.item()) - fading.unjumped, 0)[None] * top, UNFELT):
         if (rung := next(rungs, None)) is None:
-            # The teeth of a lattice are either summed, or too narrow to count in the rate.
-            if top > resolved and (instant.rate or periodic < math.inf):
-                top, beyond = min(top, periodic), np.minimum(beyond, highest_seen)
+            # The teeth of a lattice are either summed, or too narrow to count in the rate. The other revivals go on.
+            if scanned and (instant.rate or periodic < math.inf):
+                top, rest = np.minimum(top, periodic), caps_of(scanned[-1]).sum(axis=0, keepdims=True)
             break
-        heights += heights_of(rung)
-        top, beyond = rung.top, fading.beyond(rung.top)
-        highest_seen = np.maximum(highest_seen, rung.surviving[rung.counts > 0].max(axis=0, initial=0))
-    heights += beyond * _wave_heights(process, instant, np.array(top))
-    return density.scaled(COMB_SAFETY_FACTOR * np.abs(process.below).max() * heights)
+        scanned.append(rung)
+        top = np.array([rung.top])
+    frequencies = np.concatenate([*(rung.frequencies for rung in scanned), top])
+    caps = np.concatenate([*map(caps_of, scanned), rest])
+    return Sampled(_summed(process, instant, frequencies, caps, density.samples), density.step)
+
+
+def _summed(process: AdditiveProcess, instant: Instant, frequencies: Array, caps: Array, densities: Array) -> Array:
+    """The waves of all bins, [state, point], where each has the lesser of the density and its cap."""
+    heights = COMB_SAFETY_FACTOR * np.abs(process.below).max() * _wave_heights(process, instant, frequencies)
+    total = np.zeros(densities.shape)
+    for height, cap in zip(heights, caps, strict=True):
+        total += height * np.minimum(densities, cap[:, None])
+    return total
 
 
 def _wave_heights(process: AdditiveProcess, instant: Instant, frequencies: Array) -> Array:
@@ -100,7 +114,10 @@ def _rough_density(process: AdditiveProcess, time: float, frequency: float, top:
     with np.errstate(over="ignore", invalid="ignore"):
         spectrum = np.nan_to_num(exponentials(time * symbol).sum(axis=-1).T, nan=1e30, posinf=1e30, neginf=1e30)
     window = np.exp(-((BLUR * np.arange(count) / count) ** 2) / 2)
-    return Sampled.envelope(spectrum * window / 2, spectrum.conj() * window / 2, line)
+    damped = Sampled.envelope(spectrum * window / 2, spectrum.conj() * window / 2, line)
+    # The samples at the period's end stand for the levels just below 0.
+    levels = (damped.step * np.arange(2 * count) + period / 4) % period - period / 4
+    return Sampled(damped.samples * np.exp(line.damping * levels), damped.step)
 
 
 def _rough_loss(law: Roughness, frequency: float, line: Line, sign: int) -> Array:

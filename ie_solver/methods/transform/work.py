@@ -41,5 +41,5 @@ def _sums(inversion: Inversion, resolution: Resolution) -> float:
 def _roots(inversion: Inversion, resolution: Resolution) -> float:
     unknowns, rows = inversion.symbol.unknowns, len(inversion.symbol.sources)
     discounts = resolution.times if inversion.instant else 3
-    step = 1e-6 * unknowns * (1 + rows) + 2e-9 * unknowns * rows**3 + 1e-8 * inversion.cells_per_discount(resolution)
+    step = 1e-6 * unknowns * (1 + rows) + 2e-9 * unknowns * rows**3 + 4e-9 * inversion.cells_per_discount(resolution)
     return NEWTON_STEPS * discounts * step
