@@ -106,11 +106,13 @@ class Sealed:
     def _mass_near_kinks(self, level: float) -> list[tuple[Array, float]]:
         """At each kink of the formula, the grid's chance for a node by count, and how uneven that is.
 
-        One kink is at the level, for the first fall. The other is at the level plus the climb, for the total.
+        One kink is at the level, for falls at the very start. The other is at the level plus the climb.
         """
         grid, step = self._totals.grid, self._totals.step
         counts, found = np.arange(grid.shape[1]), []
-        for place, chances in ((level, counts == 1), (level + self._climb, poisson(counts, self._jumps.expected))):
+        # Each further fall has to come while the drift climbs over the nodes around the level.
+        at_once = np.append(0.0, poisson(counts[:-1], 2 * self._density * step))
+        for place, chances in ((level, at_once), (level + self._climb, poisson(counts, self._jumps.expected))):
             node = round(place / step)
             near = grid[max(node - AROUND, 0) : node + AROUND] * chances
             pairs = (near[:-1] + near[1:]) / 2  # The two kinds of node alternate.

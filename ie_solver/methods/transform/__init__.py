@@ -4,6 +4,7 @@ The transform is explicit, and needs a law only through the law's own transform.
 density, and a million jumps no more than a few.
 """
 
+import math
 from weakref import WeakKeyDictionary
 
 from ie_solver.additive import AdditiveProcess, read_process
@@ -21,6 +22,7 @@ from ie_solver.methods.transform.work import BRIEF_WORK, MAX_WORK, work_of
 
 MAX_ROOTS = 128  # States times the phases of the upward jumps, and one. Newton's method costs their fourth power.
 FITTED_ROOTS = 48  # The same for a fit that is not exact, which has to be solved for twice.
+WORST_POWER_FIT = 1e-6  # A tail that is too heavy for this has the same error in both fits.
 ROUGHER = 0.75  # The second fit has at most this share of the first one's phases.
 
 # The steps of a search solve one equation again and again, and share its roots.
@@ -44,9 +46,9 @@ def _inversions(process: AdditiveProcess, instant: Instant | None) -> list[Inver
         raise UnsuitableMethod("its switching creates mass, as between the moments of a time")
     if process.states * (1 + len(process.rises)) > MAX_ROOTS:
         raise UnsuitableMethod(f"its states, with the phases of its upward jumps, are more than {MAX_ROOTS}")
-    stationary = None if instant else _stationary_law(process)
     pairs = [_two_fits(process, index) for index in range(len(process.rises))]
     best, rougher = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    stationary = None if instant else _stationary_law(process, best)
     choices = [best] if all(phases.is_exact for phases in best) else [best, rougher]
     return [Inversion(Symbol(process, phases), instant, stationary) for phases in choices]
 
@@ -55,17 +57,18 @@ def _two_fits(process: AdditiveProcess, index: int) -> tuple[Phases, Phases]:
     """The best fit of an upward jump, and a rougher one; or twice the exact one."""
     finest = min(tail.scale for _, tail in process.falls + process.rises)
     copies = sum(int(rates.any(axis=0).sum()) for rates, _ in process.rises)
-    fits = fit_phases(process.rises[index][1], finest, (MAX_ROOTS - process.states) // copies)
+    tail = process.rises[index][1]
+    fits = fit_phases(tail, finest, (MAX_ROOTS - process.states) // copies)
     if fits and fits[-1].is_exact:
         return fits[-1], fits[-1]
     fits = [fit for fit in fits if len(fit.entry) <= max(FITTED_ROOTS // copies, 3)]
     rougher = [fit for fit in fits if len(fit.entry) <= ROUGHER * len(fits[-1].entry)]
-    if not rougher:
+    if not rougher or (tail.exponent < math.inf and fits[-1].misfit > WORST_POWER_FIT):
         raise UnsuitableMethod("the law of its upward jumps has no fit by few enough phases")
     return fits[-1], rougher[-1]
 
 
-def _stationary_law(process: AdditiveProcess) -> Array | None:
+def _stationary_law(process: AdditiveProcess, fits: list[Phases]) -> Array | None:
     """The chain's law if nothing is discounted, and so 0 is a root; the process must then escape upwards."""
     if process.discount.all():
         return None
@@ -74,7 +77,8 @@ def _stationary_law(process: AdditiveProcess) -> Array | None:
         raise UnsuitableMethod("its chain of states is reducible")
     if process.discount.any():
         return None
-    speeds = [sign * law @ rates.sum(axis=1) * tail.mean for sign, rates, tail in process.signed_tails]
-    if not law @ process.drift + sum(speeds) > 0:
+    up = sum(rates.sum(axis=1) * phases.mean for (rates, _), phases in zip(process.rises, fits, strict=True))
+    down = sum(law @ rates.sum(axis=1) * tail.mean for rates, tail in process.falls)
+    if not law @ (process.drift + up) > down:
         raise UnsuitableMethod("its net drift is not upwards, so the solution does not tend to 0")
     return law

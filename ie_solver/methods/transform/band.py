@@ -10,7 +10,7 @@ from ie_solver.methods.transform import harmonics
 from ie_solver.methods.transform.inversion import Inversion, Inverted
 from ie_solver.methods.transform.resolution import Resolution, Times
 from ie_solver.methods.transform.series import RESOLVED, Sampled
-from ie_solver.methods.transform.unresolved import standing_waves, travelling_waves
+from ie_solver.methods.transform.unresolved import returns_to_zero, standing_waves, travelling_waves
 from ie_solver.tables.laplace import LINE_REACH
 from ie_solver.tables.roughness import roughness_of
 
@@ -18,6 +18,7 @@ from ie_solver.tables.roughness import roughness_of
 BAND_SAFETY_FACTOR = 8.0
 NOISE_SAFETY_FACTOR = 8.0  # The noise is a root mean square, for one rounding in each term.
 PHASE_SAFETY_FACTOR = 4.0  # At worst a fit's error falls with its order, and the rougher fit has 0.7 of the phases.
+MAX_EXPONENT = 700.0
 NEARBY = np.array([1.0, 0.98, 0.95, 0.9])  # Two fits can agree at one level by chance, but not at all of these.
 
 
@@ -71,6 +72,7 @@ class Band:
             "phases": self._seen_by_phases(),
         }
         self._hidden: list[tuple[str, Sampled]] = []
+        self._returns = 0.0
 
     def bound_hidden_waves(self, points: Array, allowed: Array) -> None:
         """Add what the series cannot see to the errors, scanning the laws as far as `allowed` at the points needs."""
@@ -79,6 +81,8 @@ class Band:
             source = min("level", "phases", key=seen.__getitem__)
             if waves := standing_waves(process, self._instant, self._inverted, self._line, seen[source]):
                 self._hidden.append((source, waves))
+        if seen["phases"] < math.inf:
+            self._returns = returns_to_zero(process, self._instant, seen["phases"])
         source = min(seen, key=seen.__getitem__)
         if self._instant and seen[source] < math.inf:
             periodic = math.pi / process.spacing if self._teeth else math.inf
@@ -95,7 +99,7 @@ class Band:
             "level": BAND_SAFETY_FACTOR * inverted.level_band.largest_near(points),
             "time": BAND_SAFETY_FACTOR * inverted.time_band.largest_near(points),
             "rounding": NOISE_SAFETY_FACTOR * (inverted.noise(points) + EPSILON * np.abs(values)),
-            "phases": np.zeros(values.shape),
+            "phases": self._returns * np.abs(values),
             "side": np.zeros(values.shape),
         }
         errors["rounding"] += self._aliasing(points, values)
@@ -113,14 +117,17 @@ class Band:
         return values, Errors(**errors)
 
     def _values(self, inverted: Inverted, points: Array) -> Array:
-        values = inverted.smooth(points)
-        if self._line is None:
-            return values
-        for index, ((_, tail), transform) in enumerate(zip(self._process.falls, self._symbol.transforms, strict=True)):
+        return inverted.smooth(points) + self._of_one_jump(inverted, points)
+
+    def _of_one_jump(self, inverted: Inverted, points: Array) -> Array:
+        """The steps and kinks that were taken out of the series."""
+        total = np.zeros((self._process.states, len(points)))
+        for index, (_, tail) in enumerate(self._process.falls if self._line else []):
+            end = LINE_REACH * self.resolution.level_periods * self.top
             if inverted.steps[index].any():
-                values += np.outer(inverted.steps[index], tail.table(points) * (points < tail.reach))
-            values -= np.outer(inverted.kinks[index], transform.integral(points, LINE_REACH * self._line.period))
-        return values
+                total += np.outer(inverted.steps[index], tail.table(points) * (points < min(tail.reach, end)))
+            total -= np.outer(inverted.kinks[index], self._symbol.transforms[index].integral(points, end))
+        return total
 
     def _aliasing(self, points: Array, values: Array) -> Array:
         """What later periods add: the solution a period higher up, and a period later."""
@@ -130,7 +137,11 @@ class Band:
             largest *= (1 + math.sqrt(process.jump_rates.max() * instant.time)) / instant.time
         is_falling = not instant and (process.below == process.below[0]).all()
         sizes = np.abs(values).max(axis=0) if is_falling and not decay else largest
-        return 2 * math.exp(-self.resolution.aliasing) * sizes
+        errors = 2 * math.exp(-self.resolution.aliasing) * sizes
+        if line := self._line:
+            taken_out = np.abs(self._of_one_jump(self._inverted, points + line.period))
+            errors = errors + 2 * taken_out * math.exp(min(-line.damping * line.period, MAX_EXPONENT))
+        return errors
 
     def _seen_by_phases(self) -> float:
         """Fitted phases follow about one radian each across a jump. That limits only a law with peaks."""

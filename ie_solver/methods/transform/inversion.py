@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Instant
 from ie_solver.methods.transform.resolution import Resolution, Times
-from ie_solver.methods.transform.resolvents import resolvent_sums
+from ie_solver.methods.transform.resolvents import resolvent_sums, resolvents_of
 from ie_solver.methods.transform.roots import Roots, find_roots, find_roots_with_zero
 from ie_solver.methods.transform.series import Sampled, band_pass, low_pass
 from ie_solver.methods.transform.symbol import Samples, Symbol
@@ -72,7 +72,7 @@ class Inversion:
         times = Times.of(self.instant, resolution)
         sums = self._time_sums(self._at_infinity, times) * self._at_infinity.points
         value, upper, _, _ = sums
-        noise = np.abs(sums[3]) + self._random_size(times)
+        noise = np.abs(sums[3]) + self._noise_at_zero(times)
         nothing = np.zeros((len(self.process.falls), self.process.states))
         smooth, level_band, time_band = map(Sampled.constant, (value.real, 0 * noise, 2 * np.abs(upper)))
         return Inverted(
@@ -83,7 +83,7 @@ class Inversion:
         """u on the band that the line serves."""
         times, points = Times.of(self.instant, resolution), line.points
         tails = [transform.on_line(line) for transform in self.symbol.transforms]
-        step = max(1, CHUNK // (self.process.states**2 * (4 + 3 * self.symbol.unknowns)))
+        step = max(1, CHUNK // (self.process.states**2 * 4 * (1 + self.symbol.unknowns)))
         chunks = [slice(first, first + step) for first in range(0, line.count, step)]
         samples = (self.symbol.sample(points[part], [tail[part] for tail in tails]) for part in chunks)
         spectrum, upper, lower, noise = np.concatenate([self._time_sums(part, times) for part in samples], axis=-1)
@@ -111,47 +111,48 @@ class Inversion:
     def _time_sums(self, samples: Samples, times: Times) -> Array:
         """The transform in the level at the time asked, its two bands in time, and its noise: [4, state, point].
 
-        The noise is the response to an error of rounding's size, with random phases, in each term.
+        The noise is the response to an error of rounding's size in each term, and to the last change of ζ, both with
+        random phases.
         """
-        below, factors = self.process.below, self._factors(times)
-        unknowns, unknown_errors = self._unknowns(times)
-        ones_and_unknowns = np.column_stack([np.ones(len(unknowns)), unknowns])
-        columns = [ones_and_unknowns * (rule * factors)[:, None] for rule in (times.weights, times.upper, times.lower)]
-        noise_column = times.weights * factors * self._random_errors(times, unknowns, unknown_errors)
-        sums = resolvent_sums(samples.symbol, times.discounts, np.column_stack([*columns, noise_column]))
+        roots, factors = self.roots(times), self._factors(times)
+        unknowns, changes = times.mirrored(roots.unknowns), times.mirrored(roots.changes)
+        weights = np.array([times.weights, times.upper, times.lower, times.weights * _random_phases(len(factors))])
+        multiples = np.ones((len(weights), len(factors), 1 + self.symbol.unknowns), complex)
+        multiples[:-1, :, 1:], multiples[-1, :, 1:] = unknowns, changes
+        columns = np.hstack(list((weights * factors)[..., None] * multiples))
+        sums = resolvent_sums(samples.symbol, times.discounts, columns)
+        sums = sums.reshape(*sums.shape[:3], len(weights), -1)
 
         loads = np.concatenate([samples.load[..., None], -samples.entries], axis=2)
-        by_rule = sums[..., :-1].reshape(*sums.shape[:3], len(columns), -1)
-        results = np.einsum("pijrk,pjk->rip", by_rule, loads)
-        # An error in κ acts on the solution as a load does.
-        sizes = np.abs(results[0].T) * (self.instant.time if self.instant and self.instant.rate else 1.0)
+        results = np.einsum("pijrk,pjk->rip", sums[..., :-1, :], loads)
+        of_changes = np.einsum("pijk,pjk->ip", sums[..., -1, 1:], samples.entries)
+        load_sizes = self._load_sizes(samples, np.abs(unknowns).max(axis=0), np.abs(results[0].T))
+        of_rounding = self._precision(times) * np.einsum("pij,pj->ip", np.abs(sums[..., -1, 0]), load_sizes)
+        return np.concatenate([results, (of_rounding + np.abs(of_changes))[None]])
+
+    def _load_sizes(self, samples: Samples, unknowns: Array, transform: Array) -> Array:
+        """The sizes of the terms of the load, [point, state]. An error in κ acts on the transform as one more."""
+        sizes = samples.gross @ np.abs(self.process.below) + np.abs(samples.entries) @ unknowns
         symbol_sizes = np.abs(self.process.switching) + np.abs(samples.points)[:, None, None] * samples.gross
-        load_sizes = samples.gross @ np.abs(below) + np.abs(samples.entries) @ np.abs(unknowns).max(axis=0)
-        load_sizes += np.einsum("pij,pj->pi", symbol_sizes, sizes)
-        noise = np.einsum("pij,pj->ip", np.abs(sums[..., -1]), load_sizes)
-        return np.concatenate([results, noise[None]])
+        integrated = transform * (self.instant.time if self.instant and self.instant.rate else 1.0)
+        return sizes + np.einsum("pij,pj->pi", symbol_sizes, integrated)
 
     def _factors(self, times: Times) -> Array:
         """Dividing by the discount integrates the rate over time."""
         return 1 / times.discounts if self.instant and not self.instant.rate else np.ones(len(times.discounts))
 
-    def _unknowns(self, times: Times) -> tuple[Array, Array]:
-        roots = self.roots(times)
-        return times.mirrored(roots.unknowns), times.mirrored(roots.errors)
-
-    def _random_errors(self, times: Times, unknowns: Array, unknown_errors: Array) -> Array:
-        """Relative errors for each discount. A table's own error is the same for all, so no inversion magnifies it."""
-        sizes = np.maximum(np.abs(unknowns).max(axis=0), 1e-300)
-        rounding = EPSILON + (unknown_errors / sizes).max(axis=1, initial=0)
+    def _precision(self, times: Times) -> float:
+        """Of each term. A table's own error is the same at all discounts, so the inversion does not magnify it."""
         magnification = np.abs(times.weights).max() * (self.instant.time if self.instant else 1.0)
-        errors = rounding + self._bias / max(magnification / 8, 1.0)
-        return errors * np.exp(2j * np.pi * np.random.default_rng(0).random(len(errors)))
+        return EPSILON + self._bias / max(magnification / 8, 1.0)
 
-    def _random_size(self, times: Times) -> Array:
-        """The root mean square of the noise at level 0, where one random sum could be small by chance."""
-        unknowns, unknown_errors = self._unknowns(times)
-        terms = times.weights * self._factors(times) * self._random_errors(times, unknowns, unknown_errors)
-        return np.linalg.norm(terms) * np.abs(self.process.below).max()
+    def _noise_at_zero(self, times: Times) -> float:
+        """Its root mean square, since at one point a random sum could be small by chance."""
+        limit, roots = self._at_infinity, self.roots(times)
+        resolvents = limit.points * self._resolvents_at_infinity(times)
+        of_changes = np.einsum("dij,jk,dk->di", resolvents, limit.entries[0], times.mirrored(roots.changes))
+        errors = np.abs(of_changes).max(axis=1) + self._precision(times) * np.abs(self.process.below).max()
+        return float(np.linalg.norm(times.weights * self._factors(times) * errors))
 
     @cached_property
     def _bias(self) -> float:
@@ -166,6 +167,9 @@ class Inversion:
         points = np.array([INFINITE / min(tail.scale for _, tail in process.falls + process.rises)], complex)
         return self.symbol.sample(points, [tail.mass / points for _, tail in process.falls])
 
+    def _resolvents_at_infinity(self, times: Times) -> Array:
+        return np.moveaxis(resolvents_of(self._at_infinity.symbol, times.discounts)[0], -1, 0)
+
     def _one_jump_terms(self, times: Times) -> tuple[Array, Array]:
         """The multiples [fall, state] of a tail, and of its integral, that hold the steps and kinks of u at atoms.
 
@@ -174,10 +178,15 @@ class Inversion:
         """
         process, limit = self.process, self._at_infinity
         point, is_resting = limit.points.item(), (process.drift == 0) & (process.diffusion == 0)
-        resolvents = np.linalg.inv(limit.symbol - np.multiply.outer(times.discounts, np.eye(process.states)))
-        loads = limit.load - self._unknowns(times)[0] @ limit.entries[0].T
+        resolvents = self._resolvents_at_infinity(times)
+        loads = limit.load - times.mirrored(self.roots(times).unknowns) @ limit.entries[0].T
         rises = process.below - point * np.einsum("dij,dj->di", resolvents, loads)
         weights = times.weights * self._factors(times)
         terms = [-np.einsum("d,dij,dj->i", weights, resolvents, rises @ rates.T) for rates, _ in process.falls]
         factors = np.reshape(terms, (-1, process.states))
         return factors.real * is_resting, (point * factors).real * ~is_resting
+
+
+@lru_cache(maxsize=8)
+def _random_phases(count: int) -> Array:
+    return np.exp(2j * np.pi * np.random.default_rng(0).random(count))

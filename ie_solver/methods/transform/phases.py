@@ -37,6 +37,10 @@ class Phases:
     misfit: float = 0.0
     is_exact: bool = False
 
+    @property
+    def mean(self) -> float:
+        return float(-self.output @ np.linalg.solve(self.matrix, self.entry))
+
     def states_at(self, points: Array) -> Array:
         """(z − matrix)⁻¹·entry at each point z, [point, phase]. Times `output` it is the tail's transform."""
         return _resolved(self.matrix, self.entry, points)
@@ -66,6 +70,8 @@ def fit_phases(tail: Tail, finest: float, most: int) -> list[Phases]:
     transform = transform_of(tail.table)
     points, steep_points = radii * np.exp(1j * ANGLE), radii * np.exp(1j * STEEP_ANGLE)
     values, _ = transform.at(points)
+    if tail.mean < math.inf:  # A power tail has much of its mean beyond the samples.
+        points, values = np.append(points, 0), np.append(values, tail.mean)
     rounding = EXACT + 10 * tail.uncertainty
     fits: list[Phases] = []
     for order in (order for order in ORDERS if order <= most):
@@ -107,7 +113,7 @@ def _radii(tail: Tail, finest: float) -> Array:
 
 def _vector_fit(points: Array, values: Array, order: int, tail: Tail) -> Phases:
     """Each relocation fits σ·T by a rational function with the present poles, and takes the zeros of σ as the next."""
-    low, high = np.abs(points[[0, -1]]) * [BEYOND, 1 / BEYOND]
+    low, high = np.array([np.abs(points[0]), np.abs(points).max()]) * [BEYOND, 1 / BEYOND]
     poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
     fits = []
     for _ in range(RELOCATIONS):
@@ -124,8 +130,7 @@ def _vector_fit(points: Array, values: Array, order: int, tail: Tail) -> Phases:
     if tail.mean == math.inf:
         return best
     # A small net drift magnifies an error in the mean.
-    mean = (best.states_at(np.zeros(1)) @ best.output).real.item()
-    return replace(best, output=best.output * tail.mean / mean)
+    return replace(best, output=best.output * tail.mean / best.mean)
 
 
 def _orthonormal(poles: Array) -> Phases:

@@ -46,17 +46,18 @@ def _add(sums: Array, members: Array, symbols: Array, discounts: Array, weights:
     step = max(1, CHUNK // (len(discounts) * states**2))
     for first in range(0, len(members), step):
         chunk = members[first : first + step]
-        resolvents = _resolvents(symbols[chunk], discounts)
+        resolvents = resolvents_of(symbols[chunk], discounts)
         sums[chunk] += (resolvents.reshape(-1, len(discounts)) @ weights).reshape(len(chunk), states, states, -1)
 
 
-def _resolvents(symbols: Array, discounts: Array) -> Array:
-    """[point, state, state, δ]."""
+def resolvents_of(symbols: Array, discounts: Array) -> Array:
+    """(κ − δ)⁻¹ as [point, state, state, δ]."""
     states = symbols.shape[1]
     if states == 1:
         return np.reciprocal(symbols[..., None] - discounts)
-    shifted = symbols[:, None] - discounts[:, None, None] * np.eye(states)
-    return np.moveaxis(np.linalg.inv(shifted), 1, -1)
+    # A generator's diagonal dominates its rows. Transposed, it needs no pivoting, and a slow state keeps its digits.
+    shifted = symbols.swapaxes(1, 2)[:, None] - discounts[:, None, None] * np.eye(states)
+    return np.linalg.inv(shifted).transpose(0, 3, 2, 1)
 
 
 @lru_cache(maxsize=32)

@@ -15,6 +15,9 @@ from ie_solver.methods.transform.symbol import Symbol
 
 MAX_STEPS = 80  # Beside a double root, as at a tiny loading, each step only halves the error.
 SETTLED = 1e-7  # After a relative step this small, the next is at rounding.
+AT_ROUNDING = 256 * EPSILON
+QUIET_STEPS = 2  # So many such steps go by before a change of ζ is only rounding.
+LONE_SAMPLES = 4
 SAME_ROOT = 1e-6  # Between roots this close, relatively, a divided difference is taken for the derivative.
 SURVIVING = 0.01  # The first guess keeps this share of the falls, without which Erlang waits have one multiple root.
 FAINT = 1e-10  # A discount of this share of the fastest rate leads the way to none.
@@ -23,12 +26,12 @@ CHUNK = 2**21  # Entries of the Jacobians that are held at once.
 
 @dataclass(frozen=True)
 class Roots:
-    """For each discount: the roots, their left null vectors [root, row], and ζ with its error."""
+    """For each discount: the roots, their left null vectors [root, row], and ζ with its last change."""
 
     values: Array
     vectors: Array
     unknowns: Array
-    errors: Array
+    changes: Array
 
     def __len__(self) -> int:
         return len(self.values)
@@ -84,30 +87,34 @@ def _first_guess(symbol: Symbol, discounts: Array) -> tuple[Array, Array]:
 
 
 def _newton(symbol: Symbol, discounts: Array, values: Array, vectors: Array, has_zero: bool = False) -> Roots:
-    """The change of ζ in one more step, after the roots have settled, is its error."""
-    unknowns, errors = np.zeros(values.shape, complex), np.zeros(values.shape)
-    settled_steps = np.zeros(len(values), int)
-    active = np.arange(len(values) if symbol.unknowns else 0)
+    """It goes on after the roots have settled, each step with other rounding, so that the changes of ζ show its error.
+
+    Over many discounts one change each is enough. A lone discount takes the largest of several.
+    """
+    unknowns, changes = np.zeros((2, *values.shape), complex)
+    settled_steps, needed = np.zeros(len(values), int), QUIET_STEPS + (1 if len(values) > 1 else LONE_SAMPLES)
+    active, random = np.arange(len(values) if symbol.unknowns else 0), np.random.default_rng(0)
     for _ in range(MAX_STEPS):
         if not len(active):
-            return Roots(values, vectors, unknowns, errors)
+            return Roots(values, vectors, unknowns, changes)
         try:
             with np.errstate(all="ignore"):
-                found, *moved = _step(symbol, discounts[active], values[active], vectors[active], has_zero)
+                found, *moved = _step(symbol, discounts[active], values[active], vectors[active], has_zero, random)
         except np.linalg.LinAlgError:
             break
         if not all(np.isfinite(part).all() for part in (found, *moved)):
             break
-        errors[active], unknowns[active] = np.abs(found - unknowns[active]), found
+        change, earlier = found - unknowns[active], changes[active]
+        is_kept = (settled_steps[active] > QUIET_STEPS) & (np.abs(earlier).max(axis=1) > np.abs(change).max(axis=1))
+        changes[active], unknowns[active] = np.where(is_kept[:, None], earlier, change), found
         values[active], vectors[active], step_sizes = moved
         settled_steps[active] = np.where(step_sizes < SETTLED, settled_steps[active] + 1, 0)
-        is_at_rounding = errors[active].max(axis=1) <= 4 * EPSILON * np.abs(found).max(axis=1)
-        active = active[settled_steps[active] < np.where(is_at_rounding, 2, 4)]
+        active = active[settled_steps[active] < needed]
     raise UnsuitableMethod("the roots of its symbol are too close together to be found")
 
 
 def _step(
-    symbol: Symbol, discounts: Array, values: Array, vectors: Array, has_zero: bool
+    symbol: Symbol, discounts: Array, values: Array, vectors: Array, has_zero: bool, random: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
     """ζ for the present roots; then the next roots and vectors, and the relative size of the step to them.
 
@@ -116,7 +123,9 @@ def _step(
     """
     count, states = symbol.unknowns, symbol.process.states
     slopes, derivatives = _slopes(symbol, values, has_zero)
-    matrices = _without_slope(symbol, discounts)[:, None] + values[..., None, None] * slopes
+    slopes = slopes * (1 + EPSILON * random.uniform(-1, 1, slopes.shape))
+    constant = _without_slope(symbol, discounts)[:, None]
+    matrices = constant * (1 + EPSILON * random.uniform(-1, 1, slopes.shape)) + values[..., None, None] * slopes
     loads = np.einsum("dji,dji->dj", vectors[..., :states], slopes[..., :states, :states] @ symbol.process.below)
     unknowns = np.linalg.solve(vectors @ symbol.sources, loads[..., None])[..., 0]
 
@@ -142,6 +151,9 @@ def _step(
     moved_vectors /= np.abs(moved_vectors).max(axis=2, keepdims=True)
     changes = np.abs(moved[:, :, None] - values[:, None, :]).min(axis=2)
     step_sizes = (changes / np.maximum(np.abs(moved), 1e-300)).max(axis=1)
+    # A root near 0 may never settle relatively. It has, once its residual is only rounding.
+    term_sizes = np.abs(vectors[:, :, None]) @ (np.abs(constant) + np.abs(values[..., None, None] * slopes))
+    step_sizes[(np.abs(residuals) <= AT_ROUNDING * term_sizes).all(axis=(1, 2, 3))] = 0
     # A step out of the half-plane is taken back to well within it, and counts as large.
     is_outside = (moved.real <= 0) & (moved != 0)
     moved = np.where(is_outside, np.abs(moved.real) + 0.1 * np.abs(moved) + 1j * moved.imag, moved)

@@ -22,6 +22,8 @@ from ie_solver.tables.roughness import Roughness, roughness_of
 # A comb of the density p with the lowest frequency ω has harmonics that add up to (π²/3)·p/ω² in u, or π·p/ω if it
 # is made of steps.
 COMB_SAFETY_FACTOR = 4.0
+# A walk on a lattice lands on 0 with about the chance spacing/fall. Phases follow 13 radians across a rise at most.
+RETURN_SAFETY_FACTOR = 16.0
 BLUR = 8.0  # A density is smoothed over this many radians of the highest frequency, which hides all higher ones.
 ALIASING = 20.0  # Of a density's series, as an exponent.
 SPREADS = 10.0  # Standard deviations by which the process can rise.
@@ -149,6 +151,20 @@ def standing_waves(
     levels = found[0].step * np.arange(found[0].samples.shape[1])
     samples = sum(np.abs(bound.samples) * np.exp((bound.damping - damping) * levels) for bound in found)
     return Sampled(np.repeat(samples, process.states, axis=0), found[0].step, damping)
+
+
+def returns_to_zero(process: AdditiveProcess, instant: Instant | None, frequency: float) -> float:
+    """The chance that peaks of the rises and the falls cancel exactly, which phases fitted up to the frequency blur.
+
+    Such a path survives at level 0, and half of its blurred copies do not. That error reaches every level.
+    """
+    resolvent, chance = np.linalg.inv(_symbol_without_combs(process, instant, frequency)), 0.0
+    for rates, tail in process.falls:
+        law = roughness_of(tail.table)
+        is_peak = law.is_peak(frequency)
+        shares = np.minimum(1, RETURN_SAFETY_FACTOR / (frequency * law.sizes[is_peak]))
+        chance += np.abs(resolvent @ rates).sum(axis=1).max() * float(law.masses[is_peak] @ shares)
+    return min(chance, 1.0)
 
 
 def _standing(
