@@ -5,7 +5,7 @@ in turn until one meets the goal, so the switch between them is made by their er
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -31,11 +31,12 @@ PANELS_IN_TIME = 1e-5  # With atoms, the relative error below which panels do no
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver gave. `excess` is the ratio of its error to the allowed one."""
+    """What a solver gave. `excess` is its error over the allowed one, and `obstacle` the cause if above 1."""
 
     solver: str
     approximation: Approximation
     excess: float
+    obstacle: str
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,10 @@ def _suits_transform(equation: Equation, goal: Goal, missed: list[Outcome]) -> b
 
 
 def _transform_was_cut_short(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    causes = [outcome.approximation.obstacle for outcome in missed if outcome.solver == "transform"]
-    return obstacles.KINKS in causes or obstacles.TOO_SHARP in causes
+    causes = [outcome.obstacle for outcome in missed if outcome.solver == "transform"]
+    if not causes:  # It may have declined for its many states. Panels would take still longer over atoms in time.
+        return goal.at is not None and goal.instant is not None and _has_atoms(equation)
+    return causes != [obstacles.ROUNDING]
 
 
 def _panels_may_do_better(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
@@ -69,7 +72,7 @@ def _panels_may_do_better(equation: Equation, goal: Goal, missed: list[Outcome])
     if not (missed and goal.instant):
         return True
     best = min(missed, key=lambda outcome: outcome.excess)
-    if best.approximation.obstacle == obstacles.KINKS:
+    if best.obstacle == obstacles.KINKS:
         return False
     return not _has_atoms(equation) or best.excess * goal.tol > PANELS_IN_TIME
 
@@ -112,7 +115,8 @@ def choose_and_solve(equation: Equation, goal: Goal, method: str | None, options
             continue
         if outcome.excess <= 1 or _is_final(outcome):
             return outcome
-        missed.append(outcome)
+        # Quadrature stands in for the panels here, so its own advice to try them is no use.
+        missed.append(replace(outcome, obstacle=obstacles.KINKS) if outcome.solver == "quadrature" else outcome)
     return min(missed, key=lambda outcome: outcome.excess)
 
 
@@ -123,7 +127,7 @@ def method_of(solver: str) -> str:
 
 def _is_final(outcome: Outcome) -> bool:
     """Whether no other solver can do better: a lattice is exact but for rounding, and no one can choose a side."""
-    return outcome.solver == "lattice" or outcome.approximation.obstacle == obstacles.ON_A_JUMP
+    return outcome.solver == "lattice" or outcome.obstacle == obstacles.ON_A_JUMP
 
 
 def _run_named(name: str, equation: Equation, goal: Goal, options: dict[str, Any]) -> Outcome:
@@ -145,4 +149,5 @@ def _run(name: str, equation: Equation, goal: Goal, brief: bool, options: dict[s
         approximation = import_module(SPECIAL[name]).solve(equation, goal, brief)
     else:
         approximation = create_method(name, goal, **options).solve(equation, goal)
-    return Outcome(name, approximation, goal.excess(approximation))
+    excess = goal.excess(approximation)
+    return Outcome(name, approximation, excess, approximation.obstacle)

@@ -23,15 +23,17 @@ class Solution:
         self,
         equation: Equation,
         approximation: Approximation,
-        solver: str,
+        method: str,
         seconds: float,
         message: str,
         solve_at: Callable[[Array], "Solution"] | None = None,
+        *,
+        obstacle: str = "",
     ) -> None:
         self.equation, self.seconds, self.message = equation, seconds, message
-        self.solver, self.method = solver, method_of(solver)
+        self.solver, self.method = method, method_of(method)
         self.converged = not message
-        self.obstacle = approximation.obstacle if message else ""
+        self.obstacle = (obstacle or approximation.obstacle) if message else ""
         self.unknowns = approximation.unknowns
         self._approximation, self._solve_at = approximation, solve_at
 

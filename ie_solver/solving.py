@@ -48,7 +48,7 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     approximation, message = outcome.approximation, ""
     if outcome.excess > 1:
         message = f"{outcome.solver} did not reach tol={goal.tol:g}: the error is {outcome.excess:.3g} times too large"
-        message += f", because {approximation.obstacle}. {what_holds(*goal.misses(approximation))}"
+        message += f", because {outcome.obstacle}. {what_holds(*goal.misses(approximation))}"
 
     def solve_at(points: Array) -> Solution:
         return solve_quietly(equation, replace(goal, at=points), method, **options)
@@ -56,7 +56,8 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     low, high = approximation.span
     stopped_early = goal.at is not None and bool(((low <= goal.at) & (goal.at <= high)).all())
     seconds = time.perf_counter() - start
-    return Solution(equation, approximation, outcome.solver, seconds, message, solve_at if stopped_early else None)
+    further = solve_at if stopped_early else None
+    return Solution(equation, approximation, outcome.solver, seconds, message, further, obstacle=outcome.obstacle)
 
 
 def create_goal(equation: Equation, tol: float, atol: Any = None, at: Any = None) -> Goal:

@@ -20,6 +20,7 @@ from ie_solver.tables.piecewise import Piecewise
 TERMS = 20  # Taylor's remainder over a cell of half a wave is (π/2)²⁰/20!, which is rounding.
 INVERSE_FACTORIALS = np.array([1 / math.factorial(term) for term in range(TERMS)])
 WIDEST_CELL = 2.5  # In units of 1/|s|.
+ATOM_COST = 16  # An atom's complex exponential takes as long as so many cells.
 DECAY = 40.0  # exp(−sy) is followed until it has fallen by exp(−DECAY).
 LINE_REACH = 1.5  # In periods. Beyond it the line's damping has made the tail negligible.
 CHUNK = 2**16  # Cells, or pairs of a cell and a point, that are handled at once.
@@ -99,7 +100,7 @@ class TailTransform:
         for width in np.unique(widths):
             members = np.flatnonzero(widths == width)
             count = math.ceil(ends[members].max() / width)
-            has_few_atoms = self._atoms is not None and len(self._atoms[0]) < count / 2
+            has_few_atoms = self._atoms is not None and ATOM_COST * len(self._atoms[0]) < count
             step = max(1, CHUNK // (len(self._atoms[0]) if self._atoms and has_few_atoms else count))
             for chunk in np.split(members, range(step, len(members), step)):
                 if self._atoms and has_few_atoms:
@@ -110,9 +111,9 @@ class TailTransform:
         return values.reshape(points.shape), slopes.reshape(points.shape)
 
     def terms_at(self, points: Array) -> Array:
-        """About how many cells or atoms `at` sums for each point."""
+        """What `at` costs for each point, in cells."""
         cells = 1.5 * np.abs(points) / WIDEST_CELL * DECAY / np.maximum(points.real, DECAY / self.reach)
-        return np.minimum(cells, 2 * len(self._atoms[0])) if self._atoms else cells
+        return np.minimum(cells, ATOM_COST * len(self._atoms[0])) if self._atoms else cells
 
     def _cells(self, width: float, count: int) -> Array:
         """∫ table·ξᵐ dy over each cell, [cell, m], where ξ runs from −1 to 1 across the cell."""

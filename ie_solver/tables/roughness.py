@@ -19,8 +19,9 @@ from ie_solver.tables.laplace import Line, TailTransform, transform_of
 from ie_solver.tables.piecewise import Piecewise, steps
 
 SMOOTH = 16.0  # A piece of a table holds no wave of more radians than this across it.
-PEAK = 0.1  # A piece this narrow against its distance from 0 belongs to a peak.
-FAR_TAIL = 1e-6
+# A peak's pieces are narrow against their size, and its density is so many times the mean over the sizes around it.
+NARROW, STANDING_OUT, AROUND_PEAK = 0.1, 1.5, 0.25
+NEGLIGIBLE_PEAKS = 1e-12  # Of the law's mass.
 BINS = 8  # Of frequency, in a rung of two octaves.
 QUARTIC_ERROR = 0.013  # A quartic misses a cosine by less than this, times its fourth difference and the step squared.
 LEAST_CYCLES, MOST_CYCLES = 2**6, 2**13  # Of a rung's shortest wave, across the largest jump that is scanned.
@@ -85,12 +86,28 @@ class Roughness:
 
     def is_peak(self, frequency: float) -> Array:
         """Which of the rough masses are atoms or narrow peaks, rather than merely small."""
-        return self.is_rough(frequency) & (self.widths < PEAK * self.sizes)
+        return self.is_rough(frequency) & self._in_peaks
 
     @cached_property
     def has_peaks(self) -> bool:
-        """Whether atoms or narrow peaks hold a share of the law that can be felt. A far tail has narrow pieces too."""
-        return bool(self.masses[self.is_peak(0.0)].sum() > FAR_TAIL * self._cumulative[-1])
+        return bool(self.masses[self._in_peaks].sum() > NEGLIGIBLE_PEAKS * self._cumulative[-1])
+
+    @cached_property
+    def _in_peaks(self) -> Array:
+        """The atoms, and the narrow pieces around a density that stands out on both sides."""
+        is_atom = self.widths == 0
+        sizes, masses, widths = (part[~is_atom] for part in (self.sizes, self.masses, self.widths))
+        if not len(sizes):
+            return is_atom
+        reaches = np.outer([-AROUND_PEAK, 0, AROUND_PEAK], sizes) + sizes
+        below = np.interp(reaches, sizes, np.cumsum(masses) - masses / 2)
+        is_narrow = widths < NARROW * sizes
+        density_around = np.diff(below, axis=0).max(axis=0) / (AROUND_PEAK * sizes + 1e-300)
+        stands_out = masses / widths > STANDING_OUT * density_around
+        tops = sizes[is_narrow & stands_out & (masses > NEGLIGIBLE_PEAKS * self._cumulative[-1])]
+        in_peaks = is_atom.copy()
+        in_peaks[~is_atom] = is_narrow & (tops.searchsorted(reaches[2]) > tops.searchsorted(reaches[0]))
+        return in_peaks
 
     def smooth_mass(self, frequency: float) -> float:
         """The chance of a jump that fades a wave of this frequency, and any shorter one, altogether."""

@@ -11,59 +11,66 @@ from ie_solver.additive import AdditiveProcess, read_process
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import UnsuitableMethod
-from ie_solver.goal import Goal, Instant
+from ie_solver.goal import Goal
 from ie_solver.linalg.stationary import stationary_law
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.phases import Phases, fit_phases
 from ie_solver.methods.transform.resolution import Resolution
 from ie_solver.methods.transform.solution import Transformed
 from ie_solver.methods.transform.symbol import Symbol
-from ie_solver.methods.transform.work import BRIEF_WORK, MAX_WORK, work_of
+from ie_solver.methods.transform.work import Budget
+from ie_solver.tables.tails import Tail
 
 MAX_ROOTS = 128  # States times the phases of the upward jumps, and one. Newton's method costs their fourth power.
 FITTED_ROOTS = 48  # The same for a fit that is not exact, which has to be solved for twice.
 WORST_POWER_FIT = 1e-6  # A tail that is too heavy for this has the same error in both fits.
 ROUGHER = 0.75  # The second fit has at most this share of the first one's phases.
+LEAN_FIT = 1e-3  # A brief solve takes the first fit whose misfit is this share of the tolerance.
 
-# The steps of a search solve one equation again and again, and share its roots.
-_INVERSIONS: WeakKeyDictionary[Equation, dict[Instant | None, list[Inversion]]] = WeakKeyDictionary()
+# The steps of a search solve one equation again and again, and share its roots. They share the fits of a law too.
+_INVERSIONS: WeakKeyDictionary[Equation, dict[tuple[object, ...], Inversion]] = WeakKeyDictionary()
+_FITS: WeakKeyDictionary[Tail, dict[tuple[float, int], list[Phases]]] = WeakKeyDictionary()
 
 
 def solve(equation: Equation, goal: Goal, brief: bool) -> Transformed:
-    """The solution, refined at the goal's points for a fraction of a second if `brief`, and else for some seconds."""
-    known = _INVERSIONS.setdefault(equation, {})
-    if goal.instant not in known:
-        known[goal.instant] = _inversions(read_process(equation), goal.instant)
-    inversions = known[goal.instant]
-    if brief and work_of(inversions, Resolution()) > MAX_WORK / 2:
-        raise UnsuitableMethod("it has too many states and phases to be quick")
-    return Transformed(inversions, goal, BRIEF_WORK if brief else MAX_WORK)
-
-
-def _inversions(process: AdditiveProcess, instant: Instant | None) -> list[Inversion]:
-    """One, or where an upward jump is only fitted, a second with fewer phases that shows the fit's error."""
+    """The solution, refined at the goal's points for a second or so if `brief`, and otherwise for many."""
+    process = read_process(equation)
     if (process.discount < 0).any():
         raise UnsuitableMethod("its switching creates mass, as between the moments of a time")
     if process.states * (1 + len(process.rises)) > MAX_ROOTS:
         raise UnsuitableMethod(f"its states, with the phases of its upward jumps, are more than {MAX_ROOTS}")
-    pairs = [_two_fits(process, index) for index in range(len(process.rises))]
+    known, inversions = _INVERSIONS.setdefault(equation, {}), []
+    for fits in _fits(process, LEAN_FIT * goal.tol if brief else 0.0):
+        if (key := (goal.instant, *fits)) not in known:
+            stationary = None if goal.instant else _stationary_law(process, fits)
+            known[key] = Inversion(Symbol(process, fits), goal.instant, stationary)
+        inversions.append(known[key])
+    budget = Budget(inversions, brief)
+    if not budget.allows(Resolution()):
+        raise UnsuitableMethod("it would take too long with so many states and phases")
+    return Transformed(inversions, goal, budget)
+
+
+def _fits(process: AdditiveProcess, enough: float) -> list[list[Phases]]:
+    """The phases of all upward jumps; and unless they are exact, a second set with fewer, which shows their error."""
+    pairs = [_two_fits(process, tail, enough) for _, tail in process.rises]
     best, rougher = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-    stationary = None if instant else _stationary_law(process, best)
-    choices = [best] if all(phases.is_exact for phases in best) else [best, rougher]
-    return [Inversion(Symbol(process, phases), instant, stationary) for phases in choices]
+    return [best] if all(phases.is_exact for phases in best) else [best, rougher]
 
 
-def _two_fits(process: AdditiveProcess, index: int) -> tuple[Phases, Phases]:
-    """The best fit of an upward jump, and a rougher one; or twice the exact one."""
-    finest = min(tail.scale for _, tail in process.falls + process.rises)
+def _two_fits(process: AdditiveProcess, tail: Tail, enough: float) -> tuple[Phases, Phases]:
+    """The first fit of an upward jump whose misfit is small enough, and a rougher one; or twice the exact one."""
+    finest = min(other.scale for _, _, other in process.signed_tails)
     copies = sum(int(rates.any(axis=0).sum()) for rates, _ in process.rises)
-    tail = process.rises[index][1]
-    fits = fit_phases(tail, finest, (MAX_ROOTS - process.states) // copies)
-    if fits and fits[-1].is_exact:
-        return fits[-1], fits[-1]
-    fits = [fit for fit in fits if len(fit.entry) <= max(FITTED_ROOTS // copies, 3)]
+    known, key = _FITS.setdefault(tail, {}), (finest, (MAX_ROOTS - process.states) // copies)
+    if key not in known:
+        known[key] = fit_phases(tail, *key)
+    if known[key] and (last := known[key][-1]).is_exact:
+        return last, last
+    fits = [fit for fit in known[key] if len(fit.entry) <= max(FITTED_ROOTS // copies, 3)]
+    fits = fits[: 1 + sum(fit.misfit > enough for fit in fits)]
     rougher = [fit for fit in fits if len(fit.entry) <= ROUGHER * len(fits[-1].entry)]
-    if not rougher or (tail.exponent < math.inf and fits[-1].misfit > WORST_POWER_FIT):
+    if not rougher or (tail.exponent < math.inf and fits[-1].misfit > max(WORST_POWER_FIT, enough)):
         raise UnsuitableMethod("the law of its upward jumps has no fit by few enough phases")
     return fits[-1], rougher[-1]
 

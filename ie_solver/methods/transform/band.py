@@ -148,6 +148,6 @@ class Band:
         seen = math.inf
         for (_, tail), phases in zip(self._process.rises, self._symbol.phases, strict=True):
             law, frequency = roughness_of(tail.table), len(phases.entry) / tail.bulk / 2
-            if not phases.is_exact and law.is_peak(frequency).any():
+            if not phases.is_exact and law.has_peaks:
                 seen = min(seen, frequency)
         return seen

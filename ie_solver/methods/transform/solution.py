@@ -12,7 +12,7 @@ from ie_solver.methods.transform.band import Band, Errors
 from ie_solver.methods.transform.decay import lundberg_decay
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.resolution import BAND_RATIO, Resolution
-from ie_solver.methods.transform.work import work_of
+from ie_solver.methods.transform.work import Budget
 from ie_solver.tables.roughness import roughness_of
 
 CHUNK = 2**14  # Points that are evaluated together, and by which a band is refined.
@@ -23,10 +23,10 @@ PROBED_BANDS = range(-6, 60)  # Around a typical jump.
 
 
 class Transformed:
-    """A band is solved when a point in it is first asked for. `work` limits the refinement of each."""
+    """A band is solved when a point in it is first asked for."""
 
-    def __init__(self, inversions: list[Inversion], goal: Goal, work: float) -> None:
-        self._inversions, self._goal, self._work = inversions, goal, work
+    def __init__(self, inversions: list[Inversion], goal: Goal, budget: Budget) -> None:
+        self._inversions, self._goal, self._budget = inversions, goal, budget
         self._process = process = inversions[0].process
         self._bands: dict[float, Band] = {}
         self._typical = min(tail.scale for _, _, tail in process.signed_tails)
@@ -80,33 +80,27 @@ class Transformed:
         return lundberg_decay(self._inversions[0].symbol)
 
     def _refined(self, top: float, points: Array) -> Band:
-        resolution, spent = Resolution(), 0.0
+        resolution, ratios = Resolution(), []
+        self._budget.start_band()
         while True:
-            spent += work_of(self._inversions, resolution)
+            self._budget.spend(resolution)
             band = self._band(top, resolution)
             values, errors = band.evaluate(points)
             allowed = self._goal.allowed(values, self.size)
-            finer = self._affordable(_next_resolution(resolution, errors, allowed), spent)
+            ratios.append(float((errors.total / allowed).max()))
+            finer = self._affordable(_next_resolution(resolution, errors, allowed), ratios)
             if finer is None:  # The dearer bounds are worth their cost only for a band that may be the last.
                 band.bound_hidden_waves(points, np.maximum(allowed, errors.total))
                 _, errors = band.evaluate(points)
-                finer = self._affordable(_next_resolution(resolution, errors, allowed), spent)
-            if DEBUG:
-                print(
-                    top,
-                    resolution.levels,
-                    resolution.times,
-                    resolution.care,
-                    {k: f"{(v / allowed).max():.1e}" for k, v in vars(errors).items()},
-                    f"{spent:.2g} {__import__('time').process_time():.2f}",
-                )
+                ratios[-1] = float((errors.total / allowed).max())
+                finer = self._affordable(_next_resolution(resolution, errors, allowed), ratios)
             if finer is None:
                 self._note_obstacle(errors, allowed)
                 return band
             resolution = finer
 
-    def _affordable(self, resolution: Resolution | None, spent: float) -> Resolution | None:
-        return resolution if resolution and spent + work_of(self._inversions, resolution) <= self._work else None
+    def _affordable(self, resolution: Resolution | None, ratios: list[float]) -> Resolution | None:
+        return resolution if resolution and self._budget.allows(resolution, ratios) else None
 
     def _note_obstacle(self, errors: Errors, allowed: Array) -> None:
         """The largest source of error at the point that misses the goal by most."""
@@ -123,9 +117,6 @@ class Transformed:
             unresolved: (errors.level + errors.time)[worst] / 2,
         }
         self._worst, self.obstacle = ratios[worst], max(sources, key=sources.__getitem__)
-
-
-DEBUG = False
 
 
 def _next_resolution(resolution: Resolution, errors: Errors, allowed: Array) -> Resolution | None:
