@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array, Function, sample
+from ie_solver.choosing import SPECIAL
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
@@ -50,6 +51,9 @@ def study(
     options: dict[str, Any],
 ) -> ConvergenceStudy:
     names = METHODS if method == "all" else [method or DEFAULT] if isinstance(method, str | None) else list(method)
+    for name in names:
+        if isinstance(name, str) and name in SPECIAL:
+            raise UnsuitableMethod(f"method: {name} has no convergence study. Choose from: {', '.join(METHODS)}.")
     taken = {name: {key: value for key, value in options.items() if key in options_of(name)} for name in names}
     for option in options.keys() - {key for chosen in taken.values() for key in chosen}:
         raise EquationError(f"{option}: not an option of {' or '.join(names)}.")

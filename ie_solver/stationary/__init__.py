@@ -12,6 +12,7 @@ import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
 from ie_solver.errors import ConvergenceWarning, EquationError
+from ie_solver.methods.panels.ripples import find_ripples
 from ie_solver.stationary import curves, measures, study
 from ie_solver.stationary.adaptive import Estimate, Run
 from ie_solver.stationary.law import MeshLaw
@@ -148,14 +149,18 @@ class Stays:
         terms = self._law._process.regimes[self._region.regime].terms
         is_rough = any(term.order for term in terms)
         room, run.costly = TIME_UNKNOWNS * self._law._process.count, 0
+        flows = self._law._process.regimes[self._region.regime].flows
+        ripples = {time: find_ripples(flows, time, self._law.tol, of_rate=True) for time in times.ravel()}
         if is_rough and any(len(term.law.atoms[0]) for term in terms if term.law):
             room, run.patience, run.most_steps = room // 3, 2, 32  # Kinks that travel would take any number.
             run.limit = "atoms give the density jumps in time"
+        elif any(ripples.values()):
+            run.patience = 6  # The error does not fall until the first wave is resolved.
         run.budget = run.unknowns + room
 
         def question(law: MeshLaw) -> Found:
             stay = Stay(law, self._region)
-            each = [stay.density(time, run.steps, is_rough) for time in times.ravel()]
+            each = [stay.density(time, run.steps, is_rough, ripples[time]) for time in times.ravel()]
             values, shares = ([getattr(found, name) for found in each] for name in ("values", "shares"))
             return Found(np.concatenate(values, -1), np.concatenate(shares, -1), np.arange(len(each)))
 

@@ -13,8 +13,9 @@ import numpy as np
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.panels.estimate import MARGIN
 from ie_solver.methods.panels.flows import Flows
+from ie_solver.methods.panels.ripples import Ripples
 from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
-from ie_solver.methods.panels.stepping import pade
+from ie_solver.methods.panels.stepping import POLES, pade
 from ie_solver.mirroring import mirrored
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
 from ie_solver.stationary.law import MeshLaw, Sum
@@ -99,7 +100,7 @@ class Stay:
         missed = abs(np.sum(self.start * change * block.kept))
         found.shares[LEFT_CUT + block.cut] += self.law.cut_margin(block.cut, order) * missed
 
-    def density(self, time: float, steps: int, is_rough: bool) -> Found:
+    def density(self, time: float, steps: int, is_rough: bool, ripples: Ripples | None) -> Found:
         """The expectation of exp(time·generator) applied to the rate of exit, in so many steps and in twice as many."""
         walk = Walk(self.fine, time, steps)
         outcome, shortest = walk.forth(self.exits)[0], Walk(self.fine, time, 2 * steps)
@@ -112,6 +113,8 @@ class Stay:
         found.shares[TIME_STEPS] += TIME_MARGIN * lag * (lag > rounding / 4)
         found.shares[ROUNDING] += rounding + self._ripple(time, function)
         self._blame_cells(found, self._weighted_residuals(walk, Walk(self.coarse, time, steps)))
+        if ripples:
+            self._blame_revivals(found, ripples, shortest, stages, function)
         for block in self.cuts:
             change = Walk(block, time, steps).forth(self.exits)[0] - outcome
             if abs(np.sum(self.start * change * block.kept)) > rounding / 4:
@@ -129,10 +132,34 @@ class Stay:
                 share, spacing = found
                 speed = float(np.abs(flows.coefficient(1, np.zeros(1))).max()) or math.inf
                 size = abs(np.sum(self.start * function))
-                slope = abs(np.sum(self.start * self.system.backward(function)))
-                teeth = size if self._from_entry else min(size, slope * spacing / speed)
-                ripple += RIPPLE_MARGIN * share * teeth
+                ripple += RIPPLE_MARGIN * share * size * self._damping(function, spacing / speed)
         return ripple
+
+    def _damping(self, function: Array, period: float) -> float:
+        """The share of a wave with this period in time that is left when a stay counts from a random moment."""
+        size = abs(np.sum(self.start * function))
+        slope = abs(np.sum(self.start * self.system.backward(function)))
+        return 1.0 if self._from_entry else min(1.0, slope * period / (size + 1e-300))
+
+    def _blame_revivals(self, found: Found, ripples: Ripples, walk: "Walk", stages: Array, final: Array) -> None:
+        """The waves that narrow peaks keep alive, and that the steps or a panel are too long to see."""
+        system, functions = self.system, np.tensordot(walk.weights, stages, (0, 1)).real
+        law, occupations = self.start, np.zeros(len(self.cells))
+        for function in functions[::-1]:  # Where the paths are that end at the time.
+            occupations += np.abs((law * function).sum(axis=(0, 2))) / walk.steps
+            law = walk.back(law)
+        size = occupations.sum()
+        densities = np.minimum(size, occupations * (1 + ripples.rate * ripples.time)) / ripples.flow
+        speeds = np.abs(ripples.structure.coefficient(1, np.zeros(1))).max(axis=0) + 1e-300
+        by_steps = ripples.unseen(POLES * walk.steps / ripples.time / speeds)
+        by_panels = ripples.unseen(system.grid.modes / system.grid.widths[system.panel])
+        in_time = ripples.heights(by_steps, size / ripples.flow, speeds, of_rate=True)
+        in_space = ripples.heights(by_panels, densities, speeds, of_rate=True)
+        # The worst loss counts, and all panels share in it.
+        in_space *= in_space.max() / (in_space.sum() + 1e-300)
+        damping = self._damping(final, 2 * math.pi / ripples.lows.min() / speeds.item())
+        found.shares[TIME_STEPS] += damping * in_time
+        np.add.at(found.shares[:, 0, 0], system.panel, damping * in_space)
 
     def _weighted_residuals(self, fine: "Walk", coarse: "Walk") -> Array:
         """Duhamel's principle: the residual of each step counts by the law of the start, carried through the rest."""
@@ -166,6 +193,11 @@ class Walk:
             stages.append([each.function(each.shift * function) for each in self.resolvents])
             function = np.tensordot(self.weights, stages[-1], 1).real
         return function, np.array(stages)
+
+    def back(self, law: Array) -> Array:
+        """The law one step later."""
+        stages = [each.shift * each.law(law) for each in self.resolvents]
+        return np.tensordot(self.weights, stages, 1).real
 
     def cancellation(self, start: Array, stages: Array) -> float:
         """A bound on the rounding of the sums over the poles, whose weights are large."""

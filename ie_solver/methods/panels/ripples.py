@@ -20,6 +20,7 @@ from ie_solver.tables.roughness import Roughness
 # A kink is off by 1/π of its strength over the highest frequency that is resolved. The panels and the steps resolve
 # only about a third of their nominal frequencies over a long way. Empirical.
 RIPPLE_SAFETY_FACTOR = 3.0
+SHOWN = (0.1, 0.7)  # The band in which two solutions differ, as shares of the resolved frequency. Empirical.
 UNFELT = 1e-3  # Of the tolerance.
 # The scan ends at so many radians across a typical jump: without peaks, and at least with them.
 SMOOTH_END, LEAST_END = 64.0, 1e3
@@ -66,6 +67,16 @@ class Ripples:
         shares = self.rate if of_rate else self.rate / np.hypot(self.rate, speeds[..., None] * lows)
         waves = RIPPLE_SAFETY_FACTOR * self.revived * shares / lows * (widths > 0)
         return np.minimum(2 * densities * (waves @ self.counts), (waves * widths).sum(axis=-1) / math.pi)
+
+    def unseen(self, resolved: Array) -> Array:
+        """`resolved` where a comparison of solutions would overlook the waves above it, and infinity elsewhere.
+
+        A comparison shows the revivals a little below the resolution, and they answer for weaker ones above.
+        """
+        relative = self.lows / resolved[..., None]
+        shown = (self.revived * ((SHOWN[0] < relative) & (relative <= SHOWN[1]))).max(axis=-1)
+        above = (self.revived * (relative > SHOWN[1])).max(axis=-1)
+        return np.where(above > 2 * shown, resolved, math.inf)
 
     def are_felt(self, tol: float, of_rate: bool) -> bool:
         """Roughly, whether they matter to the relative tolerance if nothing resolves them."""

@@ -194,3 +194,13 @@ def test_units_of_money_and_time_do_not_matter():
 def test_bad_input_names_its_cause(ask, cause):
     with pytest.raises(problems.InputError, match=cause):
         ask()
+
+
+def test_a_narrow_income_leaves_waves_in_the_density_of_a_period():
+    """The value is Kendall's identity, integrated over the overshoot. A density without the waves is 3% higher."""
+    income = {"dist": "gamma", "shape": 300, "scale": 1 / 300}
+    fund = problems.FundHysteresis(
+        income_intensity=1, income_size=income, loading=0.2, lower_threshold=5, upper_threshold=5
+    )
+    density = fund.solve("high-payout-period-density", [40.2], start="entry", tol=1e-2)
+    assert abs(density.value - 0.000399917874) <= density.error
