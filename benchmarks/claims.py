@@ -20,6 +20,7 @@ from scipy.signal import fftconvolve
 import problems
 from benchmarks.timing import least_time, verdict
 from ie_solver.arrays import Array
+from ie_solver.precision import running_sums
 from ie_solver.text import aligned
 
 LOADING, TOL, ATOL = 0.1, 1e-8, 1e-15
@@ -79,7 +80,7 @@ def trapezoids(claims: Array, end: float, cells: int) -> Array:
     above, unit = len(claims) - counts.cumsum(), end / cells / ((1 + LOADING) * claims.sum())
     whole, later = unit * (above + first)[:-1], unit * (above + second)[:-1] / 2
     beyond = np.maximum(claims - end * (1 + 1 / cells), 0).sum() / ((1 + LOADING) * claims.sum())
-    load = beyond + whole[::-1].cumsum(dtype=np.longdouble)[::-1].astype(float) - (whole - later) / (1 + LOADING)
+    load = beyond + running_sums(whole[::-1])[::-1] - (whole - later) / (1 + LOADING)
     series = np.append(1, -later[:-1]) - (whole - later)
     inverse = 1 / series[:1]
     while len(inverse) <= cells:  # Newton's iteration doubles the known terms of 1/series.

@@ -153,7 +153,7 @@ class Stays:
         ripples = {time: find_ripples(flows, time, self._law.tol, of_rate=True) for time in times.ravel()}
         if is_rough and any(len(term.law.atoms[0]) for term in terms if term.law):
             room, run.patience, run.most_steps = room // 3, 2, 32  # Kinks that travel would take any number.
-            run.limit = "atoms give the density jumps in time"
+            run.limit = run.limit_in_time = "atoms give the density jumps in time"
         elif any(ripples.values()):
             run.patience = 6  # The error does not fall until the first wave is resolved.
         run.budget = run.unknowns + room

@@ -45,6 +45,7 @@ class Run:
     patience, costly, most_steps = 3, 1200, 256
 
     limit = "rounding limits the accuracy"  # What no refinement helps.
+    limit_in_time = "the solution is too rough in time"
 
     def __init__(self, process: Regimes, tol: float, atol: float, levels: Array, targets: Array) -> None:
         self.process, self.tol, self.atol, self.steps = process, tol, atol, FIRST_STEPS
@@ -154,7 +155,7 @@ class Run:
         if not blame.any():
             return self.limit
         if cause == grid.panels:
-            return "the solution is too rough in time"
+            return self.limit_in_time
         if cause > grid.panels:
             return "the law falls too slowly at infinity"
         if self.unknowns + self.process.count * self.modes > self.budget:

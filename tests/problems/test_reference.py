@@ -23,7 +23,8 @@ CLASSICAL = [name for name, case in CASES.items() if name.startswith("classical/
 )
 def test_reference_case(name, tol, monkeypatch):
     case = CASES[name]
-    if file := case["model"].get("claim_size", {}).get("file"):
+    claims = case["model"].get("claim_size", {})
+    if file := claims.get("of", claims).get("file"):
         if not (ROOT.parent / "shared" / file).exists():
             pytest.skip("the Danish fire claims are not distributed with the project")
         monkeypatch.chdir(ROOT.parent / "shared")
