@@ -22,6 +22,8 @@ SMOOTH = 16.0  # A piece of a table holds no wave of more radians than this acro
 # A peak's pieces are narrow against their size, and its density is so many times the mean over the sizes around it.
 NARROW, STANDING_OUT, AROUND_PEAK = 0.1, 1.5, 0.25
 NEGLIGIBLE_PEAKS = 1e-12  # Of the law's mass.
+# Cutting a density off makes f swing by its height over ω. That is no revival, and less than this share of the mass cut.
+SWING_OF_CUT = 0.25
 BINS = 8  # Of frequency, in a rung of two octaves.
 QUARTIC_ERROR = 0.013  # A quartic misses a cosine by less than this, times its fourth difference and the step squared.
 LEAST_CYCLES, MOST_CYCLES = 2**6, 2**13  # Of a rung's shortest wave, across the largest jump that is scanned.
@@ -158,7 +160,10 @@ class Roughness:
         octaves = [(depths[start // 2 : end], end - start) for start, end in pairwise(edges)]
         falls = np.array([(np.maximum.accumulate(octave) - octave)[-count:].max() for octave, count in octaves])
         counts = np.add.reduceat(is_minimum.astype(int), edges[:-1] - first)
-        return Revivals(least, falls, np.maximum(counts, falls > 0))
+        counts = np.maximum(counts, falls > 0)
+        if not self.has_peaks:
+            counts[falls < SWING_OF_CUT * beyond + NEGLIGIBLE_PEAKS] = 0
+        return Revivals(least, falls, counts)
 
 
 def _local_minima(samples: Array, per_period: int) -> tuple[Array, Array]:
