@@ -25,6 +25,7 @@ SPECIAL = {
 SOLVERS = (*METHODS, *SPECIAL)
 
 CROWD = 100  # Atoms. Panels can go round a crowd of kinks to some hundred points; a uniform grid, to any number.
+FEW = 12  # Atoms. Panels put an edge on the kink of each.
 FELT = 1e-4  # A crowd's kinks are smaller than this, so a rougher goal is missed for another reason.
 PANELS_IN_TIME = 1e-5  # With atoms, the relative error below which panels do not come in time.
 
@@ -56,8 +57,8 @@ def _has_atoms(equation: Equation, more_than: int = 0) -> bool:
 
 
 def _suits_transform(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    """Panels are as quick for the steady state of a smooth law, and keep more digits."""
-    return goal.at is not None and (goal.instant is not None or _has_atoms(equation))
+    """For the steady state of a law with few atoms or none, panels are quicker and keep more digits."""
+    return goal.at is not None and (goal.instant is not None or _has_atoms(equation, more_than=FEW))
 
 
 def _transform_was_cut_short(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.audit import __main__ as command
 from benchmarks.audit import report
 from benchmarks.audit.families import FAMILIES, draw_case
-from benchmarks.audit.oracles import interest, lattices
+from benchmarks.audit.oracles import atoms, interest, lattices
 from benchmarks.audit.oracles.digits import many_digits
 from benchmarks.audit.oracles.inversion import stehfest
 from benchmarks.audit.oracles.passage import Passage, Surplus, time_moments
@@ -41,6 +41,23 @@ def test_a_case_of_each_family_is_covered(family):
 )
 def test_a_case_that_rounding_decides(label):
     assert not report.complaint(judge(*draw_case(*label)))
+
+
+@pytest.mark.parametrize(
+    ("label", "method"),
+    [
+        (("heavy-atom", 35, 0), None),
+        (("heavy-atom", 45, 0), None),
+        (("heavy-atom", 34, 1), None),
+        (("additional-funds", 83, 0), "transform"),
+        (("stochastic-premiums", 96, 0), "transform"),
+        (("staircases", 1, 0), "transform"),
+    ],
+)
+def test_a_case_with_waves_that_the_solver_cannot_see(label, method):
+    case, tol = draw_case(*label)
+    verdict = judge(replace(case, options=case.options | {"method": method}), tol)
+    assert not verdict.is_uncovered, verdict.note
 
 
 def test_a_slow_chain_with_a_losing_state_and_random_premiums():
@@ -91,3 +108,11 @@ def test_the_oracles_of_lattices_and_interest_agree_with_other_routes():
     assert float(ever[0]) == oracles.lattice_ruin([2, 3], [0.25, 0.75], 0.5, [20.5])[0]
     by_then, _ = lattices.ruin_by(np.zeros((1, 1)), np.array([[0, 0.25, 0.75]]), 1.9, 7, 2.3)
     assert by_then[0] == pytest.approx(oracles.lattice_ruin_by(7, 2.3, 1.9, [0, 0.25, 0.75]), rel=1e-14)
+
+
+def test_the_oracles_of_rough_laws_agree_with_other_routes():
+    law = np.array([0, 0.25, 0, 0.75])
+    by_then = atoms.lattice_ruin_by(law, 1 / 2.9, 2.9 * 7, [2.3])
+    assert by_then[0] == pytest.approx(oracles.lattice_ruin_by(7, 2.3, 2.9, law), rel=1e-13)
+    ever = atoms.lattice_ruin(law, 1 / 1.5 / 2.5, [20])
+    assert ever[0] == pytest.approx(oracles.lattice_ruin([1, 3], [0.25, 0.75], 0.5, [20])[0], rel=1e-12)

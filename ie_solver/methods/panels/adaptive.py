@@ -193,7 +193,7 @@ class Run:
         rough = grid.embed(rough, coarse.grid)
         solver = self.solvers.of(fine, envelope, floor)
         u, correction = solver.solve(settled, rough)
-        estimator = Estimator(fine, u, self.ends, self.structure.left_power)
+        estimator = Estimator(fine, u, self.ends, self.structure.left_power, self.mesher.has_crowd)
         loads, causes = stacked([estimator.split(fine.residual(rough), fine.row_sizes(rough)), *estimator.others()])
         active, undersampled = loads.any(axis=(1, 2)), estimator.undersampled(loads, causes)
         responses = np.concatenate([solver.respond(loads[active]), correction[None]])

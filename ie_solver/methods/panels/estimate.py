@@ -18,6 +18,9 @@ from ie_solver.methods.panels.system import FEW, System
 from ie_solver.posing import RIGHT
 
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
+# The top modes of a crowd of kinks can cancel by chance. Empirical: MARGIN falls short in 1 of 30 rounded samples, by up
+# to 5 times. Held by test_panels_cover_the_error_of_a_rounded_sample.
+CROWD_MARGIN = 96.0
 SINGULAR_MARGIN = 300.0
 QUADRATURE_MARGIN = 30.0
 NOISE = 2 * EPSILON  # A residual below this share of a row's terms is rounding, which is counted apart.
@@ -29,10 +32,13 @@ Loads = tuple[Array, Array]  # [load, component, length], and the cause of each
 class Estimator:
     """The loads whose responses make up the error of u. `powers` bound that of its singularity at the left end."""
 
-    def __init__(self, system: System, u: Array, ends: Ends, powers: tuple[float, float]) -> None:
+    def __init__(
+        self, system: System, u: Array, ends: Ends, powers: tuple[float, float], has_crowd: bool = False
+    ) -> None:
         self.system, self.u, self.ends, grid = system, u, ends, system.grid
         self.approaches: dict[int, Approach] = {side: ends.approach(grid, u, side) for side in ends.infinite}
-        self._margins, self._causes = np.full(grid.panels, MARGIN), np.arange(grid.panels)
+        usual = CROWD_MARGIN if has_crowd else MARGIN
+        self._margins, self._causes = np.full(grid.panels, usual), np.arange(grid.panels)
         self.rough = np.zeros(grid.panels, bool)
         for side in (0, 1):
             if side in self.approaches:
@@ -43,7 +49,7 @@ class Estimator:
                 self.rough[-side] = power < ROUGH
                 least, most = powers if side == 0 else (-np.inf, np.inf)
                 margin = grid.modes / min(max(power, least, grid.modes / SINGULAR_MARGIN), max(most, 1e-12))
-                self._margins[-side] = max(MARGIN, margin)
+                self._margins[-side] = max(usual, margin)
 
     def split(self, residual: Array, sizes: Array) -> Loads:
         """The coarse residual panel by panel, with even and odd modes apart so that they cannot cancel.

@@ -39,6 +39,11 @@ class Mesher:
     def kinks(self) -> Kinks:
         return find_kinks(self.equation, self.survey.breaks)
 
+    @cached_property
+    def has_crowd(self) -> bool:
+        """Whether u itself has more kinks than can become edges."""
+        return np.count_nonzero(self.kinks.orders == 1) > FEW
+
     def regular(self, edges: Array) -> Array:
         """The edges without the guards."""
         return edges[int(self.guards[0]) : len(edges) - self.guards[1]]
