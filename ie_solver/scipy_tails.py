@@ -35,6 +35,8 @@ FLAT = 1e-3  # The tail is flat where it falls by less than this share of the de
 MEAN_FORMULAS = ("_stats", "_munp")
 NODES = 3  # For the density's integral over a piece.
 SETTLED = 1e-6  # A density is a power if its exponent changes by less than this.
+# The changes still to come add up to more than the last one. Held by the mielke law in test_extreme_shapes.
+EXPONENT_SAFETY_FACTOR = 4.0
 SPANS = np.array([8.0, 2.0, 0.25])  # Octaves over which that is measured.
 DENSITY_ROUNDING = 1e3 * EPSILON  # Near overflow a density is the exponential of a difference of logarithms near 700.
 
@@ -222,8 +224,9 @@ class Side:
 
         mean = float(table.masses @ table.edges[1:]) + 1e-300
         if is_power:
+            doubt = EXPONENT_SAFETY_FACTOR * unsettled
             far_mean = remainder * edges[-1] / (exponent - 1) if exponent > 1 + SETTLED else 0.0
-            return tail, far_mean / (mean + far_mean) * unsettled / abs(exponent - 1) if far_mean else 0.0
+            return tail, far_mean / (mean + far_mean) * doubt / abs(exponent - 1) if far_mean else 0.0
         # A density that stops short has lost about what its last octave held. The check of the mass shows a large loss.
         sizes = table.edges[:-1]
         lost = self.density(sizes) * sizes * (sizes > centre) * (self.high == math.inf)

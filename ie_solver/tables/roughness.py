@@ -22,7 +22,7 @@ SMOOTH = 16.0  # A piece of a table holds no wave of more radians than this acro
 # A peak's pieces are narrow against their size, and its density is so many times the mean over the sizes around it.
 NARROW, STANDING_OUT, AROUND_PEAK = 0.1, 1.5, 0.25
 NEGLIGIBLE_PEAKS = 1e-12  # Of the law's mass.
-# Cutting a density off makes f swing by its height over ω. That is no revival, and less than this share of the mass cut.
+# Cutting a density off makes f swing by its height over ω. That is no revival, and below this share of the mass cut.
 SWING_OF_CUT = 0.25
 BINS = 8  # Of frequency, in a rung of two octaves.
 QUARTIC_ERROR = 0.013  # A quartic misses a cosine by less than this, times its fourth difference and the step squared.

@@ -18,8 +18,8 @@ from ie_solver.methods.panels.system import FEW, System
 from ie_solver.posing import RIGHT
 
 MARGIN = 16.0  # Beside a kink or a step, the modes beyond the top two add up to about ten times as much.
-# The top modes of a crowd of kinks can cancel by chance. Empirical: MARGIN falls short in 1 of 30 rounded samples, by up
-# to 5 times. Held by test_panels_cover_the_error_of_a_rounded_sample.
+# The top modes of a crowd of kinks can cancel by chance. Empirical: MARGIN falls short in 1 of 30 rounded samples,
+# mostly by 1 to 5 times. Held by test_panels_cover_the_error_of_a_rounded_sample.
 CROWD_MARGIN = 96.0
 SINGULAR_MARGIN = 300.0
 QUADRATURE_MARGIN = 30.0

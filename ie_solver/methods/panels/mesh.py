@@ -62,6 +62,10 @@ class Mesher:
         points, orders = self.kinks.points[inside], self.kinks.orders[inside]
         crowded_from = np.sort(orders)[FEW] if len(orders) > FEW else np.inf
         extra = [points[orders < crowded_from]]
+        if crowded_from == 1 and 0 < len(self.targets) <= FEW:
+            # Inside a panel the error peaks at each kink, even where the top modes of the crowd cancel.
+            crowd = points[orders == 1]
+            extra.append(crowd[np.abs(crowd - self.targets[:, None]).argmin(axis=1)])
         if len(self.survey.bumps) <= FEW:  # Samples could miss a narrow bump.
             centres, widths = self.survey.bumps.T[..., None]
             extra.append((centres + widths * np.array([-16, -2, 2, 16])).ravel())

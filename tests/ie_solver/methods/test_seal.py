@@ -1,0 +1,71 @@
+"""Seal's formula against the recursion over levels, and its kernels against plain numpy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import problems
+from ie_solver.methods.seal.compiled import fill_crossings, fill_survivals
+from tests import oracles
+
+COUNTS = np.arange(40)
+RECIPROCALS = 1 / (COUNTS + 1.0)
+
+
+def assert_covered(result, exact, slack=1e-14):
+    assert result.solver == "seal"
+    assert result.converged
+    assert np.all(np.abs(result.value - exact) <= result.error + slack)
+
+
+@pytest.mark.parametrize(
+    ("probabilities", "premium", "horizon"),
+    [([0, 1], 0.966, 4.687), ([0, 1], 1.25, 0.8), ([0.1, 0, 0.3, 0.2, 0, 0, 0, 0.4], 4.88, 6.08)],
+)
+@pytest.mark.parametrize("unit", [1, 2.0**-20, 1e6])
+def test_atoms_on_and_beside_their_kinks(probabilities, premium, horizon, unit):
+    claims = {"dist": "discrete", "values": unit * np.arange(len(probabilities)), "probs": probabilities}
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=claims, premium_rate=premium * unit)
+    capitals = np.array([0, 2, 2 - 1e-7, 2.35, np.ceil(premium * horizon) + 1 - premium * horizon])
+    exact = [oracles.lattice_ruin_by(horizon, capital, premium, probabilities) for capital in capitals]
+    assert_covered(model.solve("ruin", capitals * unit, horizon=horizon, tol=1e-11, method="seal"), exact)
+
+
+def test_a_density_goes_on_a_grid():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=1.1)
+    exact = [oracles.exponential_ruin_by(3, capital, 1, 1.1) for capital in (0, 2.5)]
+    assert_covered(model.solve("ruin", [0, 2.5], horizon=3, method="seal"), exact)
+
+
+def test_a_chain_is_refused():
+    model = problems.MarkovClaims(
+        claim_intensity=[1, 2],
+        claim_generator=[[-1, 1], [1, -1]],
+        claim_size={"dist": "constant", "value": 1},
+        loading=1,
+    )
+    with pytest.raises(problems.InputError, match=r"method: seal cannot .* several states"):
+        model.solve("ruin", [1], horizon=1, method="seal")
+
+
+def test_the_kernel_of_the_crossings():
+    random = np.random.default_rng(0)
+    grid, means, found = random.random((30, len(COUNTS))), np.linspace(0, 12, 30), np.empty(30)
+    fill_crossings(grid, means, RECIPROCALS, found)
+    assert found == pytest.approx((grid * stats.poisson.pmf(COUNTS, means[:, None])).sum(axis=1), rel=1e-13)
+
+
+def test_the_kernel_of_the_ballot_theorem():
+    random, step, density = np.random.default_rng(1), 0.25, 1.3
+    listed = np.sort(random.uniform(0, 6, 50)), random.integers(0, 12, 50), random.random(50)
+    grid, climbs, found = random.random((24, len(COUNTS))), np.sort(random.uniform(0.1, 6, 9)), np.empty((2, 9))
+    nodes, counts = np.indices(grid.shape).reshape(2, -1)
+    sums, counts, masses = map(np.append, listed, (step * nodes, counts, grid.ravel()))
+
+    def plain(climbs):
+        chances = stats.poisson.pmf(counts, density * climbs[:, None])
+        return (chances * np.maximum(1 - sums / climbs[:, None], 0)) @ masses
+
+    fill_survivals(listed, grid, step, density, climbs, RECIPROCALS, found)
+    assert found[0] == pytest.approx(plain(climbs), rel=1e-13)
+    assert found[1] == pytest.approx((plain(climbs + 1e-6) - plain(climbs - 1e-6)) / 2e-6, rel=1e-6)
