@@ -11,8 +11,9 @@ import numpy as np
 from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.methods.panels.grid import Grid
-from ie_solver.methods.panels.kinks import MAX_KINKS, Kinks, merged
+from ie_solver.methods.panels.kinks import MAX_KINKS, SAME, Kinks, merged
 from ie_solver.posing import Structure
+from ie_solver.tables.spacing import common_spacing
 
 MAX_GENERATIONS = 200
 NEGLIGIBLE = 1e-18
@@ -25,13 +26,14 @@ class Steps:
     """Where u jumps, and by what share of its size at most. `unlisted` bounds the steps that were too many to list.
 
     A step is handed on over each of the sorted `shifts`, and shrinks by its weight: that atom's part of the rate of
-    all jumps.
+    all jumps. The first steps lie at `origins`.
     """
 
     listed: Kinks
     unlisted: float
     shifts: Array
     weights: Array
+    origins: Array
 
     @property
     def share(self) -> float:
@@ -49,6 +51,14 @@ class Steps:
         """The largest listed step inside each panel."""
         spans = zip(grid.edges[:-1], grid.edges[1:], strict=True)
         return np.array([self.listed.strengths[self.listed.within(*span)].max(initial=0) for span in spans])
+
+    def may_hold_step(self, grid: Grid) -> Array:
+        """For each panel. Jumps on a lattice leave no step between its points."""
+        if not (spacing := common_spacing(self.shifts)):
+            return np.ones(grid.panels, bool)
+        levels = (grid.edges - self.origins[:, None]) / spacing
+        margins = 10 * SAME * np.abs(grid.edges) / spacing
+        return (np.floor(levels + margins)[:, :-1] + 1 < (levels - margins)[:, 1:]).any(axis=0)
 
     def carried(self, grid: Grid) -> Array:
         """The share of an error on one panel that the atoms hand on to another, [from, to]."""
@@ -70,7 +80,7 @@ class Steps:
         `size` is that of the first step.
         """
         coefficients = np.abs(grid.by_panel(u))
-        sizes, unlisted = coefficients.sum(-1).max(0) + 1e-300, np.full(grid.panels, self.unlisted)
+        sizes, unlisted = coefficients.sum(-1).max(0) + 1e-300, self.unlisted * self.may_hold_step(grid)
         if self.is_crowd and self.shifts.max() < 0:  # Of the atoms that sum to x, one or many reach half as far.
             halfway, _ = polynomials.locate(grid.edges, (grid.edges[0] + grid.edges[:-1]) / 2)
             unlisted *= np.minimum(1, 2 * sizes[halfway] / sizes.max())
@@ -110,4 +120,6 @@ def find_steps(structure: Structure) -> Steps | None:
     share = float(weights.sum())
     unlisted = float(heights.max(initial=0)) * share / max(1 - share, 1e-6)
     order = np.argsort(shifts)
-    return Steps(Kinks(places, np.zeros(len(places), int), totals), unlisted, shifts[order], weights[order])
+    return Steps(
+        Kinks(places, np.zeros(len(places), int), totals), unlisted, shifts[order], weights[order], found[0][0]
+    )
