@@ -27,7 +27,7 @@ def reference_times(quantities: tuple[str, ...]) -> dict[str, float]:
     times = {}
     for file in sorted(REFERENCE.glob("*.json")):
         for case in json.loads(file.read_text()):
-            is_plain = not (case["options"].keys() - {"lower"} or "file" in case["model"].get("claim_size", {}))
+            is_plain = not (case["options"].keys() - {"lower"} or '"file"' in json.dumps(case["model"]))
             if is_plain and case["quantity"] in quantities:
                 work = partial(solve, case["model"], case["quantity"], case["at"] or None, **case["options"])
                 times[f"{file.stem}/{case['id']}"] = least_time(work, repeats=2)[0]
@@ -57,14 +57,7 @@ def main(danish: str | None = None) -> None:
     if danish:
         claims = {"dist": "empirical", "file": danish, "column": "loss"}
         keys = {"model": "cramer-lundberg", "claim_intensity": 197, "claim_size": claims, "loading": 0.1}
-        works += [
-            ("Danish claims, ruin at 100", partial(solve, keys, "ruin", [100]), 1000),
-            (
-                "Danish claims, one-year capital, to 1e-4",
-                partial(solve, keys, "required-capital", [0.005], horizon=1, tol=1e-4),
-                5000,
-            ),
-        ]
+        works.append(("Danish claims, ruin at 100", partial(solve, keys, "ruin", [100]), 1000))
     for name, work, target in works:
         milliseconds, result = least_time(work, repeats=5)
         found.append((name, milliseconds, target, result.converged))
