@@ -31,7 +31,7 @@ def on_claims(danish: str, folder: Path) -> list[Command]:
         ("first report, which compiles the simulator", report, 1, 60),
         ("report", report, 1, 20),
         ("sweep of 50 retentions", ["sweep", str(model), "--vary", "claim_size.limit=2:100:50"], 1, 20),
-        ("bootstrap of 200 samples at 1e-4", ["solve", str(model), "--bootstrap", "200", "--tol", "1e-4"], 1, 20),
+        ("bootstrap of 200 samples", ["solve", str(model), "--bootstrap", "200"], 1, 20),
     ]
 
 
