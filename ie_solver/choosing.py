@@ -27,6 +27,7 @@ SOLVERS = (*METHODS, *SPECIAL)
 CROWD = 100  # Atoms. Panels can go round a crowd of kinks to some hundred points; a uniform grid, to any number.
 FEW = 12  # Atoms. Panels put an edge on the kink of each.
 FELT = 1e-4  # A crowd's kinks are smaller than this, so a rougher goal is missed for another reason.
+OUT_OF_REACH = 1e6  # A brief transform that misses by this factor does not make it up in a longer turn.
 PANELS_IN_TIME = 1e-5  # With atoms, the relative error below which panels do not come in time.
 
 
@@ -62,10 +63,11 @@ def _suits_transform(equation: Equation, goal: Goal, missed: list[Outcome]) -> b
 
 
 def _transform_was_cut_short(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    causes = [outcome.obstacle for outcome in missed if outcome.solver == "transform"]
-    if not causes:  # It may have declined for its many states. Panels would take still longer over atoms in time.
+    brief = next((outcome for outcome in missed if outcome.solver == "transform"), None)
+    if brief is None:  # It may have declined for its many states. Panels would take still longer over atoms in time.
         return goal.at is not None and goal.instant is not None and _has_atoms(equation)
-    return causes != [obstacles.ROUNDING]
+    is_outdone = any(outcome.excess < brief.excess for outcome in missed)
+    return brief.obstacle != obstacles.ROUNDING and not (is_outdone and brief.excess > OUT_OF_REACH)
 
 
 def _panels_may_do_better(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
