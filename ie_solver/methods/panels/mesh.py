@@ -42,7 +42,7 @@ class Mesher:
     @cached_property
     def has_crowd(self) -> bool:
         """Whether u itself has more kinks than can become edges."""
-        return np.count_nonzero(self.kinks.orders == 1) > FEW
+        return int(np.count_nonzero(self.kinks.orders == 1)) > FEW
 
     def regular(self, edges: Array) -> Array:
         """The edges without the guards."""
