@@ -20,6 +20,7 @@ FIRST_OCTAVES = 40  # Points further out than this are reached only if u has not
 LAST_OCTAVE = 190  # Within the tables of the tails.
 SLIVER = 1e-9  # Of an atom. Moved by the atom and rounded, a narrower panel may land on the wrong side of a step.
 FEW = 12  # So many kinks in a panel can all become edges; more are a crowd.
+STRONG_ORDER = 4  # A crowd of kinks up to this derivative can mislead the estimate. Held by the book atoms-life-ever.
 
 
 class Mesher:
@@ -41,8 +42,9 @@ class Mesher:
 
     @cached_property
     def has_crowd(self) -> bool:
-        """Whether u itself has more kinks than can become edges."""
-        return int(np.count_nonzero(self.kinks.orders == 1)) > FEW
+        """Whether the jumps give u more strong kinks than can become edges."""
+        orders = self.kinks.orders
+        return len(orders[(orders > 0) & (orders <= STRONG_ORDER)]) > FEW
 
     def regular(self, edges: Array) -> Array:
         """The edges without the guards."""
