@@ -57,6 +57,11 @@ def _has_atoms(equation: Equation, more_than: int = 0) -> bool:
     return any(len(term.law.atoms[0]) > more_than for term in equation.terms if term.law)
 
 
+def _may_be_on_lattice(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
+    """It spares a smooth law the reading of the equation, which takes a twentieth of the march's time."""
+    return _has_atoms(equation)
+
+
 def _suits_transform(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
     """For the steady state of a law with few atoms or none, panels are quicker and keep more digits."""
     return goal.at is not None and (goal.instant is not None or _has_atoms(equation, more_than=FEW))
@@ -89,7 +94,7 @@ def _has_crowd_of_kinks(equation: Equation, goal: Goal, missed: list[Outcome]) -
 
 
 ORDER = (
-    Attempt("lattice", brief=True),
+    Attempt("lattice", _may_be_on_lattice, brief=True),
     Attempt("march"),
     Attempt("seal", brief=True),
     Attempt("transform", _suits_transform, brief=True),
