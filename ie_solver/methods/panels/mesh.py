@@ -42,9 +42,9 @@ class Mesher:
 
     @cached_property
     def has_crowd(self) -> bool:
-        """Whether the jumps give u more strong kinks than can become edges."""
+        """Whether the jumps give u more strong kinks than can become edges. Steps have a bound of their own."""
         orders = self.kinks.orders
-        return len(orders[(orders > 0) & (orders <= STRONG_ORDER)]) > FEW
+        return not self.steps and len(orders[(orders > 0) & (orders <= STRONG_ORDER)]) > FEW
 
     def regular(self, edges: Array) -> Array:
         """The edges without the guards."""
