@@ -60,7 +60,8 @@ def _on_grids(process: AdditiveProcess, jumps: Jumps, goal: Goal, most_cells: in
     cells, lightest = FIRST_CELLS, 1e-3
     most_pairs = PAIRS_BESIDE_GRID // min(len(jumps.reached), 10)
     while True:
-        fine, coarser = (jumps.on_grid(count, lightest, most_pairs) for count in (cells, cells // 2))
+        counts = cells, cells // 2, 2 * (cells // 6)
+        fine, *coarser = (jumps.on_grid(count, lightest, most_pairs) for count in counts)
         solution = Sealed(process, goal, jumps, fine, coarser)
         values, errors = solution.evaluate(goal.at)
         allowed = np.maximum(goal.allowed(values, solution.size), solution.least_error)

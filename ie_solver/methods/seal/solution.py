@@ -1,6 +1,7 @@
 """The solution by Seal's formula, point by point, with its error."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +23,10 @@ BEND_SAFETY_FACTOR = 0.07
 
 
 class Sealed:
-    """`totals` are exact, unless `coarser` holds the same on a grid with twice the step."""
+    """`totals` are exact, unless `coarser` holds the same on grids with twice and three times the step."""
 
     def __init__(
-        self, process: AdditiveProcess, goal: Goal, jumps: Jumps, totals: Totals, coarser: Totals | None = None
+        self, process: AdditiveProcess, goal: Goal, jumps: Jumps, totals: Totals, coarser: Sequence[Totals] = ()
     ) -> None:
         assert goal.instant is not None
         self._start, self._below, self._goal, self._is_rate = process.start, process.below[0], goal, goal.instant.rate
@@ -54,9 +55,13 @@ class Sealed:
 
     def _value(self, level: float) -> tuple[float, float]:
         value = 1 - survival(self._totals, self._density, level, self._climb)[0]
-        if self._coarser is None:
+        if not self._coarser:
             return value, self._rounding
-        rougher = 1 - survival(self._coarser, self._density, level, self._climb)[0]
+        # The error swings with the place of each kink between the nodes, so one coarser grid may agree by chance.
+        change = max(
+            abs(1 - survival(rougher, self._density, level, self._climb)[0] - value) * self._totals.step / rougher.step
+            for rougher in self._coarser
+        )
         step, (at_level, at_top) = self._totals.step, self._mass_near_kinks(level)
         standing, travelling = (
             self._density * step * (EVEN_SAFETY_FACTOR * even.sum() + LUMP_SAFETY_FACTOR * lumps)
@@ -65,7 +70,7 @@ class Sealed:
         allowed = self._goal.allowed(np.array([[self._below * value]]), self.size).item()
         if abs(self._below) * travelling > allowed / 4 and self._climb > 4 * step:
             travelling = min(travelling, self._by_bend(level, *at_top))
-        return value, self._rounding + abs(value - rougher) / 2 + standing + travelling
+        return value, self._rounding + change + standing + travelling
 
     def _by_bend(self, level: float, even: Array, lumps: float) -> float:
         """The same bound from the formula's own second difference, which knows how few paths near the kink survive."""
@@ -81,7 +86,7 @@ class Sealed:
         before, after = (self._slope(self._totals, level, self._climb + side * nudge) for side in (-1, 1))
         slope, error = (before + after) / 2, 2 * max(self._density, 1 / self._climb) * self._rounding
         if self._coarser:
-            error += abs(slope - self._slope(self._coarser, level, self._climb)) + self._rounding / self._totals.step
+            error += abs(slope - self._slope(self._coarser[0], level, self._climb)) + self._rounding / self._totals.step
             (first_even, first_lumps), (even, lumps) = self._mass_near_kinks(level)
             all_atoms = self._jumps.atoms[1].sum() ** np.arange(len(even))  # They may form teeth between the nodes.
             standing = self._density * self._totals.step * (first_even.sum() + first_lumps)
@@ -92,7 +97,7 @@ class Sealed:
 
     def _slope(self, totals: Totals, level: float, climb: float) -> float:
         """A grid that stands for a density would give a sawtooth, so its part is a difference over a pair of cells."""
-        if self._coarser is None:
+        if not self._coarser:
             return survival(totals, self._density, level, climb)[1]
         step = min(totals.step, climb / 2)
         before, after = (self._grid_part(totals, level, climb + side * step) for side in (-1, 1))
