@@ -50,6 +50,7 @@ def test_a_case_that_rounding_decides(label):
         (("heavy-atom", 45, 0), None),
         (("heavy-atom", 34, 1), None),
         (("layers-in-time", 19, 2), None),
+        (("layers-in-time", 3, 0), None),
         (("additional-funds", 83, 0), "transform"),
         (("stochastic-premiums", 96, 0), "transform"),
         (("staircases", 1, 0), "transform"),

@@ -20,6 +20,8 @@ ROUNDING = 16 * EPSILON  # For each jump that is expected. A Poisson chance come
 EVEN_SAFETY_FACTOR, LUMP_SAFETY_FACTOR = 0.4, 1.4
 # Against the second difference over two cells, an even density loses up to 1/24, and a lump 0.08·n^(2/3).
 BEND_SAFETY_FACTOR = 0.07
+LATER_SAFETY_FACTOR = 0.6  # Empirical. Held by the layers in test_a_case_with_waves_that_the_solver_cannot_see.
+STRONG_KINKS = 200
 
 
 class Sealed:
@@ -70,7 +72,21 @@ class Sealed:
         allowed = self._goal.allowed(np.array([[self._below * value]]), self.size).item()
         if abs(self._below) * travelling > allowed / 4 and self._climb > 4 * step:
             travelling = min(travelling, self._by_bend(level, *at_top))
-        return value, self._rounding + change + standing + travelling
+        return value, self._rounding + change + standing + travelling + self._by_later_kinks(level)
+
+    def _by_later_kinks(self, level: float) -> float:
+        """The survival after a crossing of 0 has a kink where the climb that is left equals a listed sum."""
+        totals = self._totals
+        is_reached = (totals.sums > 0) & (totals.sums < self._climb)
+        sums, counts, masses = (part[is_reached] for part in (totals.sums, totals.counts, totals.masses))
+        slope_changes = masses * poisson(counts, self._density * sums) / sums
+        strongest = np.argsort(-slope_changes)[:STRONG_KINKS]
+        climbs = self._climb - sums[strongest]
+        nodes = np.round((level + climbs) / totals.step).astype(int)
+        near = np.abs(totals.grid[nodes] + totals.grid[nodes + 1]) / 2
+        crossings = (near * poisson(np.arange(near.shape[1]), self._density * climbs[:, None])).sum(axis=1)
+        # They lie anywhere between the nodes, so their errors add up with random signs.
+        return LATER_SAFETY_FACTOR * totals.step * float(np.linalg.norm(crossings * slope_changes[strongest]))
 
     def _by_bend(self, level: float, even: Array, lumps: float) -> float:
         """The same bound from the formula's own second difference, which knows how few paths near the kink survive."""
