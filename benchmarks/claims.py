@@ -20,7 +20,7 @@ from scipy.signal import fftconvolve
 import problems
 from benchmarks.timing import least_time, verdict
 from ie_solver.arrays import Array
-from ie_solver.precision import running_sums
+from ie_solver.numerics.precision import running_sums
 from ie_solver.text import aligned
 
 LOADING, TOL, ATOL = 0.1, 1e-8, 1e-15

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ie_solver.convergence import convergence_study
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import ConvergenceWarning, EquationError
-from ie_solver.laws import Law
+from ie_solver.laws.law import Law
 from ie_solver.operators import (
     Convolution,
     Derivative,

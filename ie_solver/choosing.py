@@ -7,17 +7,27 @@ in turn until one meets the goal, so the switch between them is made by their er
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
-from ie_solver import obstacles
+from ie_solver import stop_reasons
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
-from ie_solver.goal import Approximation, Goal
-from ie_solver.methods import DEFAULT, METHODS, create_method
+from ie_solver.goal import Approximation, Goal, Method
 
+# The methods that take any equation, each with its module and class. Only the first two can follow one in time.
+METHOD_CLASSES = {
+    "galerkin": ("ie_solver.methods.galerkin", "Galerkin"),
+    "collocation": ("ie_solver.methods.collocation", "Collocation"),
+    "quadrature": ("ie_solver.methods.quadrature", "Quadrature"),
+    "moments": ("ie_solver.methods.moments", "Moments"),
+}
+METHODS = tuple(METHOD_CLASSES)
+METHODS_IN_TIME = ("galerkin", "collocation")
+DEFAULT = "galerkin"
 # The solvers for passage below a level at constant rates. They are imported when used, since numba is slow to import.
 SPECIAL = {
-    "lattice": "ie_solver.lattice",
+    "lattice": "ie_solver.methods.lattice",
     "march": "ie_solver.methods.march.stepping",
     "seal": "ie_solver.methods.seal",
     "transform": "ie_solver.methods.transform",
@@ -33,12 +43,12 @@ PANELS_IN_TIME = 1e-5  # With atoms, the relative error below which panels do no
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver gave. `excess` is its error over the allowed one, and `obstacle` the cause if above 1."""
+    """What a solver gave. `error_ratio` is its error over the allowed one, and `stop_reason` the cause if above 1."""
 
     solver: str
     approximation: Approximation
-    excess: float
-    obstacle: str
+    error_ratio: float
+    stop_reason: str
 
 
 @dataclass(frozen=True)
@@ -71,18 +81,18 @@ def _transform_was_cut_short(equation: Equation, goal: Goal, missed: list[Outcom
     brief = next((outcome for outcome in missed if outcome.solver == "transform"), None)
     if brief is None:  # It may have declined for its many states. Panels would take still longer over atoms in time.
         return goal.at is not None and goal.instant is not None and _has_atoms(equation)
-    is_outdone = any(outcome.excess < brief.excess for outcome in missed)
-    return brief.obstacle != obstacles.ROUNDING and not (is_outdone and brief.excess > OUT_OF_REACH)
+    is_outdone = any(outcome.error_ratio < brief.error_ratio for outcome in missed)
+    return brief.stop_reason != stop_reasons.ROUNDING and not (is_outdone and brief.error_ratio > OUT_OF_REACH)
 
 
 def _panels_may_do_better(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
     """In time they take many seconds over kinks, and resolve fewer of them."""
     if not (missed and goal.instant):
         return True
-    best = min(missed, key=lambda outcome: outcome.excess)
-    if best.obstacle == obstacles.KINKS:
+    best = min(missed, key=lambda outcome: outcome.error_ratio)
+    if best.stop_reason == stop_reasons.KINKS:
         return False
-    return not _has_atoms(equation) or best.excess * goal.tol > PANELS_IN_TIME
+    return not _has_atoms(equation) or best.error_ratio * goal.tol > PANELS_IN_TIME
 
 
 def _transform_is_untried(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
@@ -121,11 +131,11 @@ def choose_and_solve(equation: Equation, goal: Goal, method: str | None, options
             if attempt.solver == DEFAULT and not missed:  # It accepts every sound equation, so the fault is real.
                 raise
             continue
-        if outcome.excess <= 1 or _is_final(outcome):
+        if outcome.error_ratio <= 1 or _is_final(outcome):
             return outcome
         # Quadrature stands in for the panels here, so its own advice to try them is no use.
-        missed.append(replace(outcome, obstacle=obstacles.KINKS) if outcome.solver == "quadrature" else outcome)
-    return min(missed, key=lambda outcome: outcome.excess)
+        missed.append(replace(outcome, stop_reason=stop_reasons.KINKS) if outcome.solver == "quadrature" else outcome)
+    return min(missed, key=lambda outcome: outcome.error_ratio)
 
 
 def method_of(solver: str) -> str:
@@ -133,9 +143,34 @@ def method_of(solver: str) -> str:
     return DEFAULT if solver == "march" else solver
 
 
+def create_method(name: str, goal: Goal, **options: Any) -> Method:
+    for option in options.keys() - options_of(name) if options else ():
+        raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(options_of(name))}.")
+    kind = _method_class(name)
+    if goal.instant and name not in METHODS_IN_TIME:
+        raise UnsuitableMethod(f"method: {name} cannot follow an equation in time. Use {DEFAULT}.")
+    return kind(**options)
+
+
+def options_of(name: str) -> list[str]:
+    return list(signature(_method_class(name)).parameters)
+
+
+def _method_class(name: str) -> Any:
+    if not isinstance(name, str) or name not in METHODS:
+        raise EquationError(f"method: {name!r:.40} is unknown. Choose from: {', '.join(METHODS)}.")
+    module, class_name = METHOD_CLASSES[name]
+    return getattr(import_module(module), class_name)
+
+
+def is_staircase(equation: Equation, copies: int) -> bool:
+    """Whether a system of so many copies of the equation would be solved on its lattice."""
+    return import_module(SPECIAL["lattice"]).is_staircase(equation, copies)
+
+
 def _is_final(outcome: Outcome) -> bool:
     """Whether no other solver can do better: a lattice is exact but for rounding, and no one can choose a side."""
-    return outcome.solver == "lattice" or outcome.obstacle == obstacles.ON_A_JUMP
+    return outcome.solver == "lattice" or outcome.stop_reason == stop_reasons.ON_A_JUMP
 
 
 def _run_named(name: str, equation: Equation, goal: Goal, options: dict[str, Any]) -> Outcome:
@@ -157,5 +192,5 @@ def _run(name: str, equation: Equation, goal: Goal, brief: bool, options: dict[s
         approximation = import_module(SPECIAL[name]).solve(equation, goal, brief)
     else:
         approximation = create_method(name, goal, **options).solve(equation, goal)
-    excess = goal.excess(approximation)
-    return Outcome(name, approximation, excess, approximation.obstacle)
+    error_ratio = goal.error_ratio(approximation)
+    return Outcome(name, approximation, error_ratio, approximation.stop_reason)

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver.analysis.posing import prepare
 from ie_solver.arrays import Array, Function, sample
-from ie_solver.choosing import SPECIAL
+from ie_solver.choosing import DEFAULT, METHODS, SPECIAL, create_method, options_of
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
-from ie_solver.goal import Goal
-from ie_solver.methods import DEFAULT, METHODS, create_method, options_of
-from ie_solver.posing import prepare
+from ie_solver.goal import Goal, Instant
 from ie_solver.solving import create_goal
 from ie_solver.study import ConvergenceStudy, Level
 
@@ -49,7 +48,10 @@ def study(
     method: str | Sequence[str] | None,
     exact: Function | None,
     options: dict[str, Any],
+    horizon: float | None = None,
 ) -> ConvergenceStudy:
+    if horizon is not None:
+        goal = replace(goal, instant=Instant(horizon))
     names = METHODS if method == "all" else [method or DEFAULT] if isinstance(method, str | None) else list(method)
     for name in names:
         if isinstance(name, str) and name in SPECIAL:

@@ -43,12 +43,12 @@ class Goal:
         scale = np.full(values.shape, size) if self.at is None else np.abs(values)
         return np.maximum(self.tol * scale + (floor * size if self.atol is None else self.atol), 1e-300)
 
-    def excess(self, approximation: "Approximation") -> float:
+    def error_ratio(self, approximation: "Approximation") -> float:
         """The largest ratio of error to allowed error: at most 1 where the goal is met."""
         _, errors, allowed = self._judged(approximation)
         with np.errstate(over="ignore"):
-            excess = float((errors / allowed).max(initial=0))
-        return math.inf if math.isnan(excess) else excess
+            error_ratio = float((errors / allowed).max(initial=0))
+        return math.inf if math.isnan(error_ratio) else error_ratio
 
     def misses(self, approximation: "Approximation") -> tuple[Array, Array]:
         """The sizes against which `tol` counts, and the errors, wherever the goal is missed."""
@@ -86,7 +86,7 @@ class Approximation(Protocol):
         """Each component's largest error over the whole domain."""
 
     @property
-    def obstacle(self) -> str:
+    def stop_reason(self) -> str:
         """What keeps the error from falling further, as a clause for the warning."""
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import Array, Function
-from ie_solver.laws import Law
+from ie_solver.laws.law import Law
+from ie_solver.laws.tails import Tail
 from ie_solver.operators import Operator
-from ie_solver.tables.tails import Tail
 
 
 class Mirrored(Law):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
-from ie_solver.choosing import method_of
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Approximation
@@ -28,14 +27,20 @@ class Solution:
         message: str,
         solve_at: Callable[[Array], "Solution"] | None = None,
         *,
-        obstacle: str = "",
+        solver: str = "",
+        stop_reason: str = "",
     ) -> None:
         self.equation, self.seconds, self.message = equation, seconds, message
-        self.solver, self.method = method, method_of(method)
+        self.method, self.solver = method, solver or method
         self.converged = not message
-        self.obstacle = (obstacle or approximation.obstacle) if message else ""
+        self.stop_reason = (stop_reason or approximation.stop_reason) if message else ""
         self.unknowns = approximation.unknowns
         self._approximation, self._solve_at = approximation, solve_at
+
+    @property
+    def obstacle(self) -> str:
+        """Another name for `stop_reason`."""
+        return self.stop_reason
 
     def __call__(self, at: Any) -> Array:
         """u: [at] for one unknown, [component, at] for a system."""

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver.analysis.posing import prepare
 from ie_solver.arrays import Array, as_numbers
-from ie_solver.choosing import choose_and_solve
+from ie_solver.choosing import choose_and_solve, method_of
 from ie_solver.equation import Equation
 from ie_solver.errors import ConvergenceWarning, EquationError
-from ie_solver.goal import Goal
-from ie_solver.obstacles import what_holds
-from ie_solver.posing import prepare
+from ie_solver.goal import Goal, Instant
 from ie_solver.solution import Solution, points_of
+from ie_solver.stop_reasons import what_holds
 
 MAX_POINTS = 2_000_000
 
@@ -46,9 +46,11 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     start = time.perf_counter()
     outcome = choose_and_solve(prepare(equation), goal, method, options)
     approximation, message = outcome.approximation, ""
-    if outcome.excess > 1:
-        message = f"{outcome.solver} did not reach tol={goal.tol:g}: the error is {outcome.excess:.3g} times too large"
-        message += f", because {outcome.obstacle}. {what_holds(*goal.misses(approximation))}"
+    if outcome.error_ratio > 1:
+        message = (
+            f"{outcome.solver} did not reach tol={goal.tol:g}: the error is {outcome.error_ratio:.3g} times too large"
+        )
+        message += f", because {outcome.stop_reason}. {what_holds(*goal.misses(approximation))}"
 
     def solve_at(points: Array) -> Solution:
         return solve_quietly(equation, replace(goal, at=points), method, **options)
@@ -57,10 +59,20 @@ def solve_quietly(equation: Equation, goal: Goal, method: str | None = None, **o
     stopped_early = goal.at is not None and bool(((low <= goal.at) & (goal.at <= high)).all())
     seconds = time.perf_counter() - start
     further = solve_at if stopped_early else None
-    return Solution(equation, approximation, outcome.solver, seconds, message, further, obstacle=outcome.obstacle)
+    solver, stop_reason = outcome.solver, outcome.stop_reason
+    return Solution(
+        equation, approximation, method_of(solver), seconds, message, further, solver=solver, stop_reason=stop_reason
+    )
 
 
-def create_goal(equation: Equation, tol: float, atol: Any = None, at: Any = None) -> Goal:
+def evolve_quietly(
+    equation: Equation, time: float, goal: Goal, method: str | None = None, *, rate: bool = False
+) -> Solution:
+    """As `evolve` from u = 0, for callers that give their own verdict. With `rate`, the solution is ∂u/∂t."""
+    return solve_quietly(equation, replace(goal, instant=Instant(time, rate)), method)
+
+
+def create_goal(equation: Equation, tol: float, atol: Any = None, at: Any = None, repeats: int = 1) -> Goal:
     if not isinstance(equation, Equation):
         raise EquationError(f"equation: expected an Equation, not {equation!r:.40}.")
     if not isinstance(tol, Real) or not 0 < float(tol) < 1:
@@ -73,4 +85,4 @@ def create_goal(equation: Equation, tol: float, atol: Any = None, at: Any = None
         at = points_of(equation, at).ravel()
         if not 0 < len(at) <= MAX_POINTS:
             raise EquationError(f"at: needs from 1 to {MAX_POINTS:,} points, not {len(at):,}.")
-    return Goal(float(tol), atol, at)
+    return Goal(float(tol), atol, at, repeats=repeats)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from ie_solver.arrays import Array
-from ie_solver.linalg import stationary
+from ie_solver.numerics.linalg import stationary
 from problems.errors import InputError
 from problems.keys import SUM_TOLERANCE, Finite, List
 

@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from ie_solver import polynomials
+from ie_solver.analysis.survey import Survey
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
-from ie_solver.methods.panels.grid import Grid
-from ie_solver.methods.panels.kernels import Kernels
-from ie_solver.methods.panels.method import PanelMethod
-from ie_solver.methods.panels.scheme import Scheme
-from ie_solver.methods.survey import Survey
+from ie_solver.methods.panel_method import PanelMethod
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.integrals import Integrals
 from ie_solver.operators import Term
-from ie_solver.tables.integrals import Integrals
+from ie_solver.panels.grid import Grid
+from ie_solver.panels.kernels import Kernels
+from ie_solver.panels.scheme import Scheme
 
 DATA_NODES = 24  # For a surveyed piece of a coefficient times two modes.
 EXTRA_NODES = 4

@@ -12,7 +12,7 @@ import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
 from ie_solver.errors import ConvergenceWarning, EquationError
-from ie_solver.methods.panels.ripples import find_ripples
+from ie_solver.panels.discontinuities import find_ripples
 from ie_solver.stationary import curves, measures, study
 from ie_solver.stationary.adaptive import Estimate, Run
 from ie_solver.stationary.law import MeshLaw
@@ -101,7 +101,7 @@ class Stationary:
     def _answer(self, run: Run, question: Callable[[MeshLaw], Found], shape: tuple[int, ...] = ()) -> Estimate:
         found = run.adapt(question)
         if not (found.converged or self.quiet):
-            warnings.warn(f"tol={self.tol:g} was not reached, because {found.obstacle}.", ConvergenceWarning, 4)
+            warnings.warn(f"tol={self.tol:g} was not reached, because {found.stop_reason}.", ConvergenceWarning, 4)
         return replace(found, value=found.value.reshape(shape)[()], error=found.error.reshape(shape)[()])
 
     def _number(self, question: Callable[[MeshLaw], Found]) -> Estimate:

@@ -9,15 +9,15 @@ import numpy as np
 from ie_solver.arrays import Array
 from ie_solver.errors import EquationError
 from ie_solver.methods.galerkin import Projection
-from ie_solver.methods.panels.grid import Grid
-from ie_solver.methods.panels.kernels import Kernels
-from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
+from ie_solver.numerics.integrals import MAX_DEGREE
+from ie_solver.panels.grid import Grid
+from ie_solver.panels.kernels import Kernels
+from ie_solver.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.meshing import Meshing
 from ie_solver.stationary.regimes import Regimes, on_line
 from ie_solver.stationary.system import System
-from ie_solver.tables.integrals import MAX_DEGREE
 
 MAX_ROUNDS = 40
 SHARE_OF_UNKNOWNS, MAX_UNKNOWNS = 1500, 9000  # The budget is one share, and one more for each component.
@@ -29,12 +29,12 @@ FIRST_STEPS = 4
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with an error that covers the true one. `obstacle` says why a tolerance was missed."""
+    """A value with an error that covers the true one. `stop_reason` says why a tolerance was missed."""
 
     value: Array
     error: Array
     converged: bool
-    obstacle: str
+    stop_reason: str
     unknowns: int
 
 
@@ -91,10 +91,10 @@ class Run:
             if is_doubtful := doubts.sum() > DOUBTFUL:
                 errors, excess, blame = errors + np.inf, math.inf, np.append(10 * doubts[:ROUNDING] / DOUBTFUL, 0.0)
             stalled, least = 0 if excess < least / 2 or unknowns < self.costly else stalled + 1, min(least, excess)
-            obstacle = "" if excess <= 1 else self._obstacle(law, blame)
-            yield Estimate(found.values, errors, not obstacle, obstacle, unknowns)
+            stop_reason = "" if excess <= 1 else self._stop_reason(law, blame)
+            yield Estimate(found.values, errors, not stop_reason, stop_reason, unknowns)
             is_hopeless = attempt >= DOUBTFUL_ROUNDS if is_doubtful else stalled >= self.patience
-            refined = self._refine(law, blame) if obstacle and not is_hopeless else None
+            refined = self._refine(law, blame) if stop_reason and not is_hopeless else None
             if refined is None:
                 return
             self.edges = refined
@@ -117,7 +117,7 @@ class Run:
         best, points = np.minimum(relative, 0.1).argmin(0), np.arange(values.shape[-1])
         is_met = bool((relative[best, points] <= self.tol).all())
         chosen = values[best, :, points].T, errors[best, :, points].T
-        return Estimate(*chosen, is_met, "" if is_met else estimates[0].obstacle, estimates[0].unknowns)
+        return Estimate(*chosen, is_met, "" if is_met else estimates[0].stop_reason, estimates[0].unknowns)
 
     def _blame(self, found: Found) -> tuple[float, Array]:
         """How many times too large the error is, and the same for each cause that refinement can help."""
@@ -150,7 +150,7 @@ class Run:
         refined = np.union1d(edges, cuts[:room])
         return refined if more_steps or len(refined) > len(edges) else None
 
-    def _obstacle(self, law: MeshLaw, blame: Array) -> str:
+    def _stop_reason(self, law: MeshLaw, blame: Array) -> str:
         cause, grid = int(blame.argmax()), law.system.grid
         if not blame.any():
             return self.limit

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.errors import SINGULAR, EquationError
+from ie_solver.numerics import polynomials
 from ie_solver.stationary.system import System, from_differences, with_total
 
 DROPPED_MODES = 2  # By so many a coarse solution falls short of the fine one.

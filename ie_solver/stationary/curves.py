@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
+from ie_solver.numerics import polynomials
 from ie_solver.operators import Term
+from ie_solver.panels.solution import CUT_MARGIN, LEFT_CUT, ROUNDING
 from ie_solver.stationary.law import MeshLaw, Sum
 from ie_solver.stationary.measures import Found, mass
 from ie_solver.stationary.staircase import Staircase

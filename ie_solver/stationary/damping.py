@@ -7,9 +7,9 @@ conserves mass. It is stable only where the net drift outweighs the spread, even
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
-from ie_solver.methods.panels.coupling import DAMPING
+from ie_solver.numerics import polynomials
+from ie_solver.panels.coupling import DAMPING
 from ie_solver.stationary.system import System
 
 

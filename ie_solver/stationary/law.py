@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.ends import SLOWEST_DECAY
-from ie_solver.methods.panels.estimate import MARGIN, RANDOM_LOADS, SINGULAR_MARGIN
-from ie_solver.methods.panels.factors import REFINEMENTS
-from ie_solver.methods.panels.shape import Shape, shape_of
-from ie_solver.methods.panels.solution import CUT_MARGIN, LEFT_CUT, RIGHT_CUT, ROUNDING, TIME_STEPS
+from ie_solver.numerics import polynomials
+from ie_solver.panels.ends import SLOWEST_DECAY
+from ie_solver.panels.estimate import MARGIN, RANDOM_LOADS, SINGULAR_MARGIN
+from ie_solver.panels.factors import REFINEMENTS
+from ie_solver.panels.shape import Shape, shape_of
+from ie_solver.panels.solution import CUT_MARGIN, LEFT_CUT, RIGHT_CUT, ROUNDING, TIME_STEPS
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
 from ie_solver.stationary.damping import penalise, wide_cells
 from ie_solver.stationary.system import System

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.solution import ROUNDING
+from ie_solver.panels.solution import ROUNDING
 from ie_solver.stationary.law import MeshLaw, Sum
 
 

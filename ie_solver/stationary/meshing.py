@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver import polynomials
+from ie_solver.analysis.scales import find_scales
+from ie_solver.analysis.survey import Survey
+from ie_solver.analysis.truncation import find_balance
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
-from ie_solver.far_end import find_balance
-from ie_solver.methods.panels.flows import Flows
-from ie_solver.methods.panels.mesh import FEW, LAST_OCTAVE, Mesher
-from ie_solver.methods.survey import Survey
 from ie_solver.mirroring import mirrored
+from ie_solver.numerics import polynomials
 from ie_solver.operators import Operator
-from ie_solver.scales import find_scales
+from ie_solver.panels.flows import Flows
+from ie_solver.panels.mesh import FEW, LAST_OCTAVE, Mesher
 from ie_solver.stationary.law import MeshLaw
 from ie_solver.stationary.regimes import Regimes, on_line
 from ie_solver.stationary.staircase import Staircase
@@ -82,7 +82,7 @@ class Meshing:
     def _felt_from(self, side: int) -> float:
         """The length from which jumps carry enough of their mean to turn the process back."""
         regime, lengths = self.process.outer(side), self._scales.long * 2.0 ** np.arange(60)
-        missing = sum(rate * tail.excess(lengths) for rate, tail in regime.tails(1 - side))
+        missing = sum(rate * tail.stop_loss(lengths) for rate, tail in regime.tails(1 - side))
         return float(lengths[np.argmax(missing < abs(regime.mean_speed) / 2)])
 
     def extension(self, law: MeshLaw, side: int, excess: float) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
-from ie_solver.methods.panels.flows import Flows
+from ie_solver.laws.tails import Tail
 from ie_solver.operators import Operator, Term
-from ie_solver.tables.tails import Tail
+from ie_solver.panels.flows import Flows
 
 
 @dataclass(frozen=True)

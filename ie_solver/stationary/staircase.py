@@ -5,13 +5,13 @@ The steps that lie inside panels are therefore counted into the error from the l
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
-from ie_solver.methods.panels.flows import Flows
-from ie_solver.methods.panels.grid import Grid
-from ie_solver.methods.panels.mesh import FEW
-from ie_solver.methods.panels.steps import find_steps
 from ie_solver.mirroring import mirrored
+from ie_solver.numerics import polynomials
+from ie_solver.panels.flows import Flows
+from ie_solver.panels.grid import Grid
+from ie_solver.panels.mesh import FEW
+from ie_solver.panels.steps import find_steps
 from ie_solver.stationary.regimes import Regimes, on_line
 
 FELT, MOST_EDGES = 1e-3, 80  # The least step, and the most of them, that a first mesh has as edges.

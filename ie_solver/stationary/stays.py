@@ -11,18 +11,18 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.panels.estimate import MARGIN
-from ie_solver.methods.panels.flows import Flows
-from ie_solver.methods.panels.ripples import Ripples
-from ie_solver.methods.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
-from ie_solver.methods.panels.stepping import POLES, pade
 from ie_solver.mirroring import mirrored
+from ie_solver.panels.discontinuities import Ripples
+from ie_solver.panels.estimate import MARGIN
+from ie_solver.panels.flows import Flows
+from ie_solver.panels.solution import LEFT_CUT, ROUNDING, TIME_STEPS
+from ie_solver.panels.stepping import POLES, pade
 from ie_solver.stationary.blocks import DROPPED_MODES, Block, Resolvent
+from ie_solver.stationary.discontinuities import find_teeth
 from ie_solver.stationary.law import MeshLaw, Sum
 from ie_solver.stationary.measures import Found
 from ie_solver.stationary.regimes import on_line
 from ie_solver.stationary.system import to_differences
-from ie_solver.stationary.teeth import find_teeth
 
 TIME_MARGIN = 4.0
 RIPPLE_MARGIN = 2.0  # A tooth of a sawtooth is twice its mean.

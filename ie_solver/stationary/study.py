@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ie_solver.arrays import Array
+from ie_solver.choosing import DEFAULT
 from ie_solver.convergence import ROUNDING, TRUSTED, measure_levels
-from ie_solver.methods import DEFAULT
 from ie_solver.stationary import curves
 from ie_solver.stationary.adaptive import Run
 from ie_solver.stationary.law import MeshLaw

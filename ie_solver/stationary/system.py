@@ -13,15 +13,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.laws.tails import Tail
 from ie_solver.methods.galerkin import Projection
-from ie_solver.methods.panels.grid import Grid
-from ie_solver.methods.panels.scheme import TABLE_PRECISION
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.integrals import Integrals
 from ie_solver.operators import Term
+from ie_solver.panels.grid import Grid
+from ie_solver.panels.scheme import TABLE_PRECISION
 from ie_solver.stationary.regimes import Regime, Regimes
-from ie_solver.tables.integrals import Integrals
-from ie_solver.tables.tails import Tail
 
 
 @dataclass(frozen=True)

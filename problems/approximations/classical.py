@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import NEGLIGIBLE
+from ie_solver.laws.tails import NEGLIGIBLE
 from problems.approximations.closed_forms import exponential_claims, offer_closed_forms, offer_exact
 from problems.approximations.inputs import exponential_mean, loading, moment, propagate, require_no_diffusion
 from problems.approximations.phase_type import phase_type_ruin
@@ -87,7 +87,7 @@ def heavy_tail(model: Any, at: Array) -> Estimate:
     if not transform(model.claim_size).is_subexponential:
         raise Unmet("subexponential claims, and these have a light tail")
     tail = model.claim_size.upper
-    excess = tail.excess(at)
+    excess = tail.stop_loss(at)
     dropped = NEGLIGIBLE * tail.reach if tail.exponent == np.inf else 0.0  # Past the end of the table.
     # A far value of a tail is exp of a large number, and a rounded exponent continues a power tail.
     doubt = mean.error / mean.value * (2 + np.abs(np.log(np.maximum(excess / mean.value, 1e-300))))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ie_solver.arrays import Array
-from ie_solver.tables.piecewise import steps, tabulate
+from ie_solver.numerics.piecewise import steps, tabulate
 from problems.approximations.closed_forms import NAME, exponential_claims
 from problems.approximations.inputs import exponential_mean, propagate
 from problems.approximations.registry import register

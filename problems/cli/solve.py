@@ -43,7 +43,7 @@ def solve(
         if value is not None and bootstrap is None:
             raise BadKey(f"--{name}", "goes with --bootstrap, which is not given.")
     if approximation is None:
-        from ie_solver.tables.integrals import load_kernels
+        from ie_solver.numerics.integrals import load_kernels
 
         with progress("Loading the solver (the first run compiles it)"):
             load_kernels()

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from scipy.linalg import block_diag
 
 from ie_solver.arrays import Array
-from ie_solver.laws import Atoms, merged_atoms
+from ie_solver.laws.law import Atoms, merged_atoms
 from problems.distributions.base import Distribution, PhaseForm
 from problems.keys import Keys, List, NonNegative, Positive, PositiveOrInfinite, Probabilities
 

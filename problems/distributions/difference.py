@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.laws import Atoms, merged_atoms
-from ie_solver.tables.tails import Tail, tabulate_tail
+from ie_solver.laws.law import Atoms, merged_atoms
+from ie_solver.laws.tails import Tail, tabulate_tail
 from problems.distributions.base import Distribution, require_non_negative
 from problems.errors import InputError
 
@@ -104,7 +104,7 @@ def _differences(first: Array, second: Array) -> Array:
 
 def _exceeds(larger: Distribution, smaller: Distribution, size: Array) -> Array:
     """P(larger − smaller > size) = E P(larger > size + smaller)."""
-    from ie_solver.tables.integrals import correlation  # numba is slow to import.
+    from ie_solver.numerics.integrals import correlation  # numba is slow to import.
 
     flat, total = np.ravel(size), np.zeros(np.size(size))
     if larger.upper is None:

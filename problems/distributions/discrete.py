@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ie_solver import Law
 from ie_solver.arrays import Array
-from ie_solver.laws import Atoms
+from ie_solver.laws.law import Atoms
 from problems.distributions.base import Delegating
 from problems.errors import BadKey, InputError
 from problems.files import read_claims

@@ -10,8 +10,8 @@ from pydantic import create_model
 
 from ie_solver import Law
 from ie_solver.arrays import Array
-from ie_solver.laws import as_law
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.law import as_law
+from ie_solver.laws.tails import Tail
 from problems.distributions.base import Delegating
 from problems.errors import InputError
 from problems.keys import Keys, Number, Positive, Unbounded

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
+from ie_solver.numerics import polynomials
 from problems.distributions.transforms import ROUNDING
 
 NODES = 32

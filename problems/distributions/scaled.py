@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
 from problems.distributions.base import Distribution, PhaseForm
 
 

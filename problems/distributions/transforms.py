@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ie_solver import Law, polynomials
+from ie_solver import Law
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
+from ie_solver.numerics import polynomials
 from problems.distributions.base import Negated
 from problems.distributions.composite import Layer, Mixture
 from problems.distributions.continuous import Exponential, Gamma, Lognormal, Lomax, Pareto1, Weibull

@@ -253,7 +253,7 @@ class Model(Keys):
             answer = compute(self, replace(request, method=None) if request.method in UNSOLVED else request, checked)
         if request.method in UNSOLVED and answer.solver != request.method:
             raise BadKey("method", f"this {quantity.name} does not come by {request.method}, but by {answer.solver}.")
-        notes, excess = answer.notes, answer.excess(request.tol)
+        notes, excess = answer.notes, answer.error_ratio(request.tol)
         point_name = quantity.points.name if quantity.points else None
         if excess > 1:
             notes = (*notes, explain_shortfall(answer, request, point_name))

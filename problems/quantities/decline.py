@@ -112,4 +112,4 @@ def far_statistic(process: Process, decline: Decline, order: int, floor: float, 
         error = (2 * values + error) * error + unit * errors[1] + ROUNDING * sum(map(np.abs, parts))
         values = sum(parts[1:], parts[0])
     error, scale = error + (2 * order - 1) * decline.doubt * np.abs(values), decline.speed**-order
-    return Answer(scale * values, scale * error, floor, process.regime.notes, solution.obstacle, solution.solver)
+    return Answer(scale * values, scale * error, floor, process.regime.notes, solution.stop_reason, solution.solver)

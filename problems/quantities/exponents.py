@@ -165,8 +165,8 @@ def _as_quantity(name: str, summary: str, exponent: Callable[[Any], Estimate]) -
         except Unmet as unmet:
             raise InputError(f"{name} needs {unmet.need}.") from None
         values, errors = (np.full((len(process.start.rows), 1), part) for part in found)
-        obstacle = "the root is too sensitive to rounding, or to the far tail of the claims"
-        return Answer(values, errors, request.floor(0.0), obstacle=obstacle)
+        stop_reason = "the root is too sensitive to rounding, or to the far tail of the claims"
+        return Answer(values, errors, request.floor(0.0), stop_reason=stop_reason)
 
     return Quantity(name, summary, compute)
 

@@ -24,9 +24,11 @@ def divided(top: Answer, probability: Answer, floor: float) -> Answer:
         values = top.values / probability.values
         errors = (top.errors + np.abs(values) * probability.errors) / (probability.values - probability.errors)
     lost = ~(probability.values > 2 * probability.errors)
-    obstacle = "the ruin probability is too small to divide by" if lost.any() else top.obstacle or probability.obstacle
+    stop_reason = (
+        "the ruin probability is too small to divide by" if lost.any() else top.stop_reason or probability.stop_reason
+    )
     values, errors = np.where(lost, np.nan, values), np.where(lost, math.inf, errors)
-    return Answer(values, errors, floor, probability.notes, obstacle, top.solver)
+    return Answer(values, errors, floor, probability.notes, stop_reason, top.solver)
 
 
 def conditional(

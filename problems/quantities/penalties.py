@@ -7,10 +7,10 @@ import numpy as np
 
 from ie_solver import Equation
 from ie_solver.arrays import Array, Function, sample
+from ie_solver.laws.expectations import Overshoot, depths
+from ie_solver.laws.tails import Tail
+from ie_solver.numerics.piecewise import Piecewise, tabulate
 from ie_solver.operators import Term
-from ie_solver.tables.expectations import Overshoot, depths
-from ie_solver.tables.piecewise import Piecewise, tabulate
-from ie_solver.tables.tails import Tail
 from problems.errors import BadKey
 from problems.quantities.process import Process
 from problems.quantities.solving import first_passage
@@ -51,7 +51,7 @@ def deficit_beyond(process: Process, level: float) -> Equation:
 
 
 def deficit_itself(process: Process) -> Equation:
-    return _charged(process, lambda _, tail, capitals: tail.excess(capitals), 0.0, 0.0, 0.0)
+    return _charged(process, lambda _, tail, capitals: tail.stop_loss(capitals), 0.0, 0.0, 0.0)
 
 
 def gerber_shiu(process: Process, penalty: Function, discount: float) -> Equation:

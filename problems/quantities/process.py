@@ -8,8 +8,8 @@ import numpy as np
 
 from ie_solver import Operator
 from ie_solver.arrays import Array
+from ie_solver.laws.tails import Tail
 from ie_solver.operators import Term
-from ie_solver.tables.tails import Tail
 from problems.chains import stationary_law
 
 

@@ -9,9 +9,7 @@ import numpy as np
 
 from ie_solver import ConvergenceStudy, Equation
 from ie_solver.arrays import Array, as_numbers
-from ie_solver.choosing import SOLVERS
-from ie_solver.goal import Instant
-from ie_solver.methods import METHODS
+from ie_solver.choosing import METHODS, SOLVERS
 from problems.errors import BadKey, suggestion
 from problems.keys import LARGEST, Keys
 
@@ -21,7 +19,7 @@ MAX_POINTS = 1_000_000
 # What gives an answer without an equation: a formula, the long-run drift, or the inversion of a law's transform.
 UNSOLVED = ("formula", "regime", "inversion")
 
-Posed = tuple[Equation, Instant | None]
+Posed = tuple[Equation, float | None]  # With the horizon, if it is an equation in time.
 
 
 class Options(Keys):
@@ -62,17 +60,17 @@ class Request:
 class Answer:
     """Values and errors, [row, at]: row 0 is the model's own start, and any further rows are its states.
 
-    `floor` is the absolute error that counts as converged, and `obstacle` what kept the error from falling.
+    `floor` is the absolute error that counts as converged, and `stop_reason` what kept the error from falling.
     """
 
     values: Array
     errors: Array
     floor: float = 0.0
     notes: tuple[str, ...] = ()
-    obstacle: str = ""
+    stop_reason: str = ""
     solver: str = "formula"
 
-    def excess(self, tol: float) -> float:
+    def error_ratio(self, tol: float) -> float:
         """The largest ratio of error to allowed error."""
         return float(self.error_ratios(tol).max())
 

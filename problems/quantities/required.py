@@ -36,14 +36,22 @@ class LoadingOptions(HorizonOptions):
 def required_capital(process: Process, request: Request, options: HorizonOptions) -> Answer:
     if process.dynamics.is_safe:
         return constant(process, request, 0.0, *process.regime.notes)
-    if not options.instant and process.regime.is_certain:
+    if not options.finite_horizon and process.regime.is_certain:
         return constant(process, request, math.inf, *process.regime.notes)
     equation, rows, targets = first_passage(process), process.start.rows, request.at
-    floor = request.floor((INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR) * process.dynamics.length)
+    floor = request.floor(
+        (INVERSION_FLOOR if options.finite_horizon else 100 * PROBABILITY_FLOOR) * process.dynamics.length
+    )
 
     def solve_at(capitals: Array, asked: Request) -> Solution:
         repeats = EVALUATIONS * len(rows) * len(targets)
-        return solve(equation, replace(asked, at=capitals), asked.tol * targets.min() / 4, options.instant, repeats)
+        return solve(
+            equation,
+            replace(asked, at=capitals),
+            asked.tol * targets.min() / 4,
+            options.finite_horizon,
+            repeats=repeats,
+        )
 
     low = np.zeros((len(rows), len(targets)))
     for probes in _probes(process, options):
@@ -58,18 +66,18 @@ def required_capital(process: Process, request: Request, options: HorizonOptions
         raise BadKey("at", f"the target {targets.min():g} needs a capital beyond {probes[-1]:.3g}, if any reaches it.")
     high = probes[is_safe.argmax(axis=-1)]
     middle, errors = find_crossings(solution, rows, targets, np.minimum(low, high), high, request.tol)
-    found = Answer(middle, errors, floor, (), solution.obstacle, solution.solver)
+    found = Answer(middle, errors, floor, (), solution.stop_reason, solution.solver)
     tol = min(request.tol * _elasticity(solution, rows, middle), ROUGH)
     for attempt in range(ATTEMPTS):
-        excess = found.excess(request.tol)
+        excess = found.error_ratio(request.tol)
         is_as_asked = request.method in (None, found.solver)
-        if (excess <= 1 and is_as_asked) or (attempt and (solution.obstacle or tol <= TIGHTEST)):
+        if (excess <= 1 and is_as_asked) or (attempt and (solution.stop_reason or tol <= TIGHTEST)):
             break
         tol = max(TIGHTEST, tol / 2 / (min(excess, 1e4) if attempt else 1))
         low, high = np.maximum(middle - errors, 0), middle + errors
         solution = solve_at(np.append(middle, high.max()), replace(request, tol=tol))
         middle, errors = find_crossings(solution, rows, targets, low, high, request.tol)
-        found = Answer(middle, errors, floor, (), solution.obstacle, solution.solver)
+        found = Answer(middle, errors, floor, (), solution.stop_reason, solution.solver)
     return found
 
 
@@ -84,7 +92,7 @@ def _elasticity(solution: Solution, rows: Array, capitals: Array) -> float:
 def _probes(process: Process, options: HorizonOptions) -> Iterator[Array]:
     """Capitals up to a guess from the spread of the claims, and then ever further beyond it."""
     dynamics = process.dynamics
-    claims = options.instant.time / dynamics.duration if options.instant else CLAIMS_EVER
+    claims = options.finite_horizon / dynamics.duration if options.finite_horizon else CLAIMS_EVER
     typical = min((tail.scale for _, tail in dynamics.falls), default=dynamics.length)
     guess = 4 * (dynamics.length + 3 * math.sqrt(claims) * typical)
     yield guess * 2.0 ** (np.arange(-5, 1) / 2)
@@ -94,7 +102,7 @@ def _probes(process: Process, options: HorizonOptions) -> Iterator[Array]:
 
 def required_loading(model: Any, request: Request, options: LoadingOptions) -> Answer:
     """`model` also offers `with_loading`."""
-    floor = request.floor(INVERSION_FLOOR if options.instant else 100 * PROBABILITY_FLOOR)
+    floor = request.floor(INVERSION_FLOOR if options.finite_horizon else 100 * PROBABILITY_FLOOR)
     shape = (len(model.start.rows), len(request.at))
     values, errors, solved = np.empty(shape), np.empty(shape), []
 
@@ -104,7 +112,7 @@ def required_loading(model: Any, request: Request, options: LoadingOptions) -> A
         return solved[-1]
 
     # Without a horizon no loading up to 0 will do, unless the model has other income.
-    least = 0.0 if not options.instant and model.with_loading(0.0).regime.is_certain else -1.0
+    least = 0.0 if not options.finite_horizon and model.with_loading(0.0).regime.is_certain else -1.0
     for row, column in np.ndindex(shape):
 
         def misses(
@@ -116,7 +124,7 @@ def required_loading(model: Any, request: Request, options: LoadingOptions) -> A
         values[row, column], errors[row, column] = _least_loading(misses, least, request.tol, floor)
     notes = ("Where it is inf, no loading reaches the target.",) * bool(np.isinf(values).any())
     notes += ("Where it is -1, the target is met with no premium at all.",) * bool((values == -1).any())
-    return Answer(values, errors, floor, notes, solved[-1].obstacle, solved[-1].solver)
+    return Answer(values, errors, floor, notes, solved[-1].stop_reason, solved[-1].solver)
 
 
 def _least_loading(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.goal import Instant
 from problems.errors import InputError
 from problems.keys import NonNegative, PositiveOrInfinite
 from problems.quantities.penalties import deficit_beyond
@@ -32,8 +31,8 @@ class HorizonOptions(Options):
     horizon: PositiveOrInfinite | None = None
 
     @property
-    def instant(self) -> Instant | None:
-        return Instant(self.horizon) if self.horizon is not None and self.horizon < math.inf else None
+    def finite_horizon(self) -> float | None:
+        return self.horizon if self.horizon is not None and self.horizon < math.inf else None
 
 
 class RuinOptions(HorizonOptions):
@@ -46,11 +45,11 @@ def pose_ruin(process: Process, options: HorizonOptions | None) -> Posed:
         raise InputError(f"There is no equation to solve. {process.regime.notes[0]}")
     deficit = getattr(options, "deficit", None)
     equation = first_passage(process) if deficit is None else deficit_beyond(process, deficit)
-    return equation, options.instant if options else None
+    return equation, options.finite_horizon if options else None
 
 
 def _is_known(process: Process, options: HorizonOptions | None) -> bool:
-    is_plain = not (options and options.instant) and getattr(options, "deficit", None) is None
+    is_plain = not (options and options.finite_horizon) and getattr(options, "deficit", None) is None
     return process.dynamics.is_safe or (is_plain and process.regime.is_certain)
 
 
@@ -58,10 +57,10 @@ def ruin(process: Process, request: Request, options: HorizonOptions | None = No
     if _is_known(process, options):
         known = constant(process, request, float(process.regime.is_certain), *process.regime.notes)
         return replace(known, errors=process.regime.slack * (1 + request.at / process.dynamics.length) * known.values)
-    equation, instant = pose_ruin(process, options)
-    floor = request.floor(INVERSION_FLOOR if instant else PROBABILITY_FLOOR)
-    found = at_ruin(process, equation, request, floor, instant)
-    return as_probability(found if instant else replace(found, notes=process.regime.notes))
+    equation, horizon = pose_ruin(process, options)
+    floor = request.floor(INVERSION_FLOOR if horizon else PROBABILITY_FLOOR)
+    found = at_ruin(process, equation, request, floor, horizon)
+    return as_probability(found if horizon else replace(found, notes=process.regime.notes))
 
 
 def as_probability(found: Answer) -> Answer:

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.goal import Instant
-from ie_solver.lattice import is_staircase
+from ie_solver.choosing import is_staircase
 from problems.keys import NonNegative, Positive
 from problems.quantities.decline import far_statistic, find_decline
 from problems.quantities.given_ruin import conditional, divided, require_ruin
@@ -69,7 +68,7 @@ def density(process: Process, request: Request, options: DensityOptions) -> Answ
     require_ruin(process, "ruin-time-density")
 
     def expectation(part: Request, floor: float) -> Answer:
-        return at_ruin(process, first_passage(process), part, floor, Instant(options.horizon, rate=True))
+        return at_ruin(process, first_passage(process), part, floor, options.horizon, rate=True)
 
     unit = min(process.dynamics.duration, options.horizon)
     found = conditional(process, request, request.floor(INVERSION_FLOOR / unit), expectation)

@@ -1,24 +1,24 @@
 """A missed tolerance in the user's terms: the cause, the digits that hold, and what to change."""
 
-from ie_solver import obstacles
+from ie_solver import stop_reasons
 from ie_solver.arrays import Array
 from problems.quantities.quantity import Answer, Request
 
 # The engine's causes, as an actuary would put them, and what else helps.
 IN_OUR_WORDS = {
-    obstacles.KINKS: (
+    stop_reasons.KINKS: (
         "repeated or nearly equal sizes put more kinks in the result than can be resolved",
         "For more digits, round the sizes to a coarse unit, or fit a continuous law to them.",
     ),
-    obstacles.FITTED_RISES: (
+    stop_reasons.FITTED_RISES: (
         "the law of the premiums or funds can only be fitted so closely",
         "For more digits, give them a phase-type law, such as a gamma law of whole shape.",
     ),
-    obstacles.ON_A_JUMP: (
+    stop_reasons.ON_A_JUMP: (
         "the density jumps at this very time, and rounding decides on which side of a jump the horizon lies",
         "Move the horizon a little to get the value on either side.",
     ),
-    obstacles.TOO_SHARP: (
+    stop_reasons.TOO_SHARP: (
         "ruin comes within too short a span of time to be resolved in a few seconds",
         "",
     ),
@@ -28,12 +28,12 @@ CHOSEN_METHOD = "Without a method, the best solver is chosen."
 
 def explain_shortfall(answer: Answer, request: Request, point_name: str | None) -> str:
     """The note of an answer that has not converged."""
-    cause, advice = IN_OUR_WORDS.get(answer.obstacle, (answer.obstacle or obstacles.ROUNDING, ""))
+    cause, advice = IN_OUR_WORDS.get(answer.stop_reason, (answer.stop_reason or stop_reasons.ROUNDING, ""))
     is_missed = answer.error_ratios(request.tol) > 1
     where = _where(request.at, is_missed.max(axis=0), point_name)
     missed = f"The tolerance {request.tol:g} was not reached{where}, because {cause}."
-    holding = obstacles.what_holds(answer.values[is_missed], answer.errors[is_missed])
-    is_choice_felt = request.method is not None and answer.obstacle not in ("", obstacles.ROUNDING)
+    holding = stop_reasons.what_holds(answer.values[is_missed], answer.errors[is_missed])
+    is_choice_felt = request.method is not None and answer.stop_reason not in ("", stop_reasons.ROUNDING)
     return " ".join(filter(None, [missed, holding, CHOSEN_METHOD if is_choice_felt else advice]))
 
 

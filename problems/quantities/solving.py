@@ -9,8 +9,7 @@ import numpy as np
 
 from ie_solver import Equation, Identity, Solution, kron
 from ie_solver.arrays import Array
-from ie_solver.goal import Instant
-from ie_solver.solving import create_goal, solve_quietly
+from ie_solver.solving import create_goal, evolve_quietly, solve_quietly
 from problems.keys import LARGEST
 from problems.quantities.process import Process
 from problems.quantities.quantity import Answer, Request
@@ -35,36 +34,59 @@ def moment_equation(process: Process, rates: Any, forcing: Any, below: Any) -> E
 
 
 def solve(
-    equation: Equation, request: Request, floor: float | Array, instant: Instant | None = None, repeats: int = 1
+    equation: Equation,
+    request: Request,
+    floor: float | Array,
+    horizon: float | None = None,
+    *,
+    rate: bool = False,
+    repeats: int = 1,
 ) -> Solution:
     """A little within the request, which leaves room for the rounding of what is made of the solution.
 
     The solution may be evaluated `repeats` times at as many points.
     """
-    goal = create_goal(equation, 0.99 * request.tol, 0.99 * floor, request.at)
-    return solve_quietly(equation, replace(goal, instant=instant, repeats=repeats), request.method)
+    goal = create_goal(equation, 0.99 * request.tol, 0.99 * floor, request.at, repeats)
+    if horizon is None:
+        return solve_quietly(equation, goal, request.method)
+    return evolve_quietly(equation, horizon, goal, request.method, rate=rate)
 
 
 def at_ruin(
-    process: Process, equation: Equation, request: Request, floor: float, instant: Instant | None = None
+    process: Process,
+    equation: Equation,
+    request: Request,
+    floor: float,
+    horizon: float | None = None,
+    *,
+    rate: bool = False,
 ) -> Answer:
     """The solution of an equation of first passage. Where ruin comes at once it is known, and may be an exact 0."""
-    known = 0.0 if instant and instant.rate else float(equation.boundary_value(0)[0])
+    known = 0.0 if rate else float(equation.boundary_value(0)[0])
     rows = process.start.rows
-    return unless_at_once(process, request, known, lambda part: combined(process, equation, rows, part, floor, instant))
+    return unless_at_once(
+        process, request, known, lambda part: combined(process, equation, rows, part, floor, horizon, rate=rate)
+    )
 
 
 def combined(
-    process: Process, equation: Equation, rows: Array, request: Request, floor: float, instant: Instant | None = None
+    process: Process,
+    equation: Equation,
+    rows: Array,
+    request: Request,
+    floor: float,
+    horizon: float | None = None,
+    *,
+    rate: bool = False,
 ) -> Answer:
     """The solution's components, combined by the matrix `rows`."""
 
     def usual(part: Request) -> Answer:
-        return answer(solve(equation, part, floor, instant), rows, part.at, floor)
+        return answer(solve(equation, part, floor, horizon, rate=rate), rows, part.at, floor)
 
     def resting(part: Request) -> Answer:
         floors = np.repeat([LARGEST, floor], equation.components)  # Only the copies are asked for.
-        solution = solve(with_resting_start(equation), part, floors, instant)
+        solution = solve(with_resting_start(equation), part, floors, horizon, rate=rate)
         return answer(solution, np.hstack([0 * rows, rows]), part.at, floor)
 
     return by_parts(request, (request.at == 0) & has_steep_cusp(process.dynamics), resting, usual)
@@ -87,7 +109,7 @@ def by_parts(
     values, errors = np.empty((2, len(first.values), len(chosen)))
     for part, places in ((first, chosen), (second, ~chosen)):
         values[:, places], errors[:, places] = part.values, part.errors
-    return replace(second, values=values, errors=errors, obstacle=second.obstacle or first.obstacle)
+    return replace(second, values=values, errors=errors, stop_reason=second.stop_reason or first.stop_reason)
 
 
 def answer(solution: Solution, rows: Array, at: Array, floor: float) -> Answer:
@@ -95,7 +117,7 @@ def answer(solution: Solution, rows: Array, at: Array, floor: float) -> Answer:
     values, errors = (np.atleast_2d(part) for part in solution.evaluate(at))
     with np.errstate(invalid="ignore"):
         errors = np.nan_to_num(rows @ errors, nan=np.inf, posinf=np.inf)
-    return Answer(rows @ values, errors, floor, obstacle=solution.obstacle, solver=solution.solver)
+    return Answer(rows @ values, errors, floor, stop_reason=solution.stop_reason, solver=solution.solver)
 
 
 def constant(process: Process, request: Request, value: float, *notes: str) -> Answer:
@@ -109,10 +131,10 @@ def tightening(attempt: Callable[[Request], Answer], request: Request, share: fl
     tol, best = request.tol * share, None
     for _ in range(3):
         found = attempt(replace(request, tol=max(tol, TIGHTEST)))
-        excess = found.excess(request.tol)
-        if best is None or excess < best.excess(request.tol):
+        excess = found.error_ratio(request.tol)
+        if best is None or excess < best.error_ratio(request.tol):
             best = found
-        if excess <= 1 or found.obstacle or tol <= TIGHTEST:
+        if excess <= 1 or found.stop_reason or tol <= TIGHTEST:
             break
         tol /= 2 * min(excess, 1e4)
     assert best is not None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.machine_code import kernel
+from ie_solver.numerics.machine_code import kernel
 from problems.simulation.events import NO_JUMP
 from problems.simulation.layout import (
     BEFORE,

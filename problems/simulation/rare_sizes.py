@@ -3,7 +3,7 @@
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
 
 MUCH = 0.25  # Of a variance. Missing less shortens a standard error by under 15%.
 UNSEEN_VARIANCE = (

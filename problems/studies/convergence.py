@@ -1,11 +1,10 @@
 """A convergence study of a quantity that one equation gives."""
 
-from dataclasses import replace
 from typing import Any
 
 from ie_solver import ConvergenceStudy
+from ie_solver.choosing import METHODS, options_of
 from ie_solver.convergence import study
-from ie_solver.methods import METHODS, options_of
 from ie_solver.solving import create_goal
 from problems.errors import BadKey, as_input_error
 from problems.models import Model
@@ -27,6 +26,5 @@ def convergence(model: Model, name: str, at: Any, method: Any, tol: float, optio
                 raise BadKey(key, f"a study of {name} takes no such option.")
             return quantity.study(model, Request(points, tol, method=None if method == "all" else method))
         assert quantity.pose is not None
-        equation, instant = quantity.pose(model, checked)
-        goal = replace(create_goal(equation, tol, None, points), instant=instant)
-        return study(equation, goal, method, None, settings)
+        equation, horizon = quantity.pose(model, checked)
+        return study(equation, create_goal(equation, tol, None, points), method, None, settings, horizon)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from ie_solver.tables.integrals import load_kernels
+from ie_solver.numerics.integrals import load_kernels
 from problems.errors import BadKey
 from problems.resources import cores, whole_count
 from problems.studies.tasks import Outcome, Status, Task, one_line, solve_packed

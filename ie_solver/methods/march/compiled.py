@@ -1,8 +1,8 @@
 """The numba kernels of the march. A panel's `state` holds the Legendre coefficients of v and of its error."""
 
 from ie_solver.arrays import Array
-from ie_solver.tables.compiled import DROP, MODES, RISE
-from ie_solver.tables.machine_code import kernel
+from ie_solver.numerics.compiled import DROP, MODES, RISE
+from ie_solver.numerics.machine_code import kernel
 
 VALUE, ERROR = range(2)
 

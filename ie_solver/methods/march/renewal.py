@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from ie_solver.equation import Equation
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
 
 
 @dataclass(frozen=True)

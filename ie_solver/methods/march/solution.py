@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver import obstacles, polynomials
+from ie_solver import stop_reasons
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states
 from ie_solver.methods.march.renewal import Renewal
+from ie_solver.numerics import polynomials
 
 
 @dataclass(eq=False)
@@ -18,7 +19,7 @@ class Marched:
     edges: Array
     states: Array
     least: Array
-    obstacle = obstacles.ROUNDING
+    stop_reason = stop_reasons.ROUNDING
 
     @property
     def unknowns(self) -> int:

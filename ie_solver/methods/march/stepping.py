@@ -13,8 +13,8 @@ from ie_solver.goal import Goal
 from ie_solver.methods.march.compiled import ERROR, solve_panel
 from ie_solver.methods.march.renewal import Renewal, find_renewal
 from ie_solver.methods.march.solution import Marched
-from ie_solver.tables.compiled import MODES
-from ie_solver.tables.integrals import Integrals
+from ie_solver.numerics.compiled import MODES
+from ie_solver.numerics.integrals import Integrals
 
 MODE_MARGIN = 8.0  # Beside a kink, the modes beyond the top two add up to about three times as much.
 JUMP_MARGIN = 4.0

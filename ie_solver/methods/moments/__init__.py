@@ -13,17 +13,17 @@ from numbers import Real
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.goal import Goal
-from ie_solver.methods import whole_number
 from ie_solver.methods.moments.basis import MAX_SIZE, Basis
 from ie_solver.methods.moments.lengths import profiles, small_loading_scale
 from ie_solver.methods.moments.problem import CANCELLED, ROUNDING, Problem
 from ie_solver.methods.moments.stability import Stability, invert
-from ie_solver.precision import decimals, many_digits
+from ie_solver.methods.options import whole_number
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.precision import decimals, many_digits
 
 SIZES = (3, 6, 9, 12, 16, 20, 26, 34, 48, 64, 96, 128, 192, MAX_SIZE)
 MAX_COMPONENTS = 32  # The error bound inverts dense matrices with 64 rows for each.
@@ -53,7 +53,7 @@ class Expansion:
     coefficients: Array
     edges: Array
     bounds: Array
-    obstacle: str = STALLED
+    stop_reason: str = STALLED
     witness: "Expansion | None" = None
 
     @property
@@ -112,20 +112,20 @@ class Moments:
         found: dict[Expansion, float] = {}
         largest = self._sizes(equation)[-1]
         for last in self.refinements(equation, goal):
-            found[last] = excess = goal.excess(last)
+            found[last] = excess = goal.error_ratio(last)
             if excess <= 1:
                 return last
             if last.basis.size >= PATIENCE and not _promising(list(found)[-3], last, excess, largest):
                 break
         surest = min(reversed(found), key=lambda expansion: expansion.largest_errors.max())
         if not np.isfinite(surest.largest_errors).all():
-            return replace(last, obstacle=SINGULAR)
+            return replace(last, stop_reason=SINGULAR)
         if surest is not last and surest.largest_errors.max() < NEAR_ROUNDING * surest.size:
-            return replace(min(found, key=found.__getitem__), obstacle=ROUNDED)
+            return replace(min(found, key=found.__getitem__), stop_reason=ROUNDED)
         if last.largest_errors.max() > DIVERGED * surest.largest_errors.max():
             return surest
         capped = f"it stopped at max_unknowns={self.max_unknowns}; raise that, or use galerkin"
-        return replace(last, witness=surest, obstacle=capped if last.basis.size == largest < MAX_SIZE else STALLED)
+        return replace(last, witness=surest, stop_reason=capped if last.basis.size == largest < MAX_SIZE else STALLED)
 
     def refinements(self, equation: Equation, goal: Goal) -> Iterator[Expansion]:
         sizes = self._sizes(equation)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
-from ie_solver.precision import Number, sums_and_losses
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.precision import Number, sums_and_losses
 
 NODES = 16
 STEP_NODES = 10  # Enough between neighbouring nodes of another rule.

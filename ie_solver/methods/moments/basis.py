@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ie_solver import polynomials
 from ie_solver.arrays import Array
+from ie_solver.numerics import polynomials
 
 MAX_SIZE = 256  # Beyond this exp(−y/scale) underflows where the last function is not yet small.
 PHASE = 6.0  # Radians of the last function on a panel, at which 16 Gauss nodes integrate products exactly.

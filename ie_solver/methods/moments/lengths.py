@@ -5,12 +5,12 @@ from bisect import bisect_left
 
 import numpy as np
 
+from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.truncation import find_balance
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
-from ie_solver.far_end import find_balance
 from ie_solver.operators import Term
-from ie_solver.posing import Structure
 
 PROBES = 2.0 ** np.arange(-80, 81)  # Distances from 1e-24 to 1e24.
 

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ie_solver.analysis.posing import LEFT, RIGHT, Structure
+from ie_solver.analysis.scales import find_scales
 from ie_solver.arrays import EPSILON, Array, Function, rounded
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import UnsuitableMethod
+from ie_solver.laws.tails import Tail
 from ie_solver.methods.moments.actions import NODES, Kernel, integrate
 from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
 from ie_solver.methods.moments.lengths import find_horizon, find_lengths, placed
 from ie_solver.methods.moments.system import MomentSystem
+from ie_solver.numerics.piecewise import Piecewise, tabulate
+from ie_solver.numerics.precision import Number
 from ie_solver.operators import Term
-from ie_solver.posing import LEFT, RIGHT, Structure
-from ie_solver.precision import Number
-from ie_solver.scales import find_scales
-from ie_solver.tables.piecewise import Piecewise, tabulate
-from ie_solver.tables.tails import Tail
 
 FAR = 2.0**32  # Times the last point: a Fredholm kernel is integrated against the limit this far.
 SURVEYED = 2.0**10  # Times the largest length: the data are searched for kinks and peaks this far.

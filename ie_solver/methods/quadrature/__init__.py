@@ -7,17 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from ie_solver.analysis.posing import Structure
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Goal
-from ie_solver.methods import whole_number
-from ie_solver.methods.quadrature.cut import find_cut
-from ie_solver.methods.quadrature.ladder import Ladder
+from ie_solver.methods.options import whole_number
 from ie_solver.methods.quadrature.layout import FEWEST_CELLS, Layout
 from ie_solver.methods.quadrature.linear import DENSE_UNKNOWNS
 from ie_solver.methods.quadrature.parts import unsuitable
 from ie_solver.methods.quadrature.result import GridSolution
-from ie_solver.posing import Structure
+from ie_solver.methods.quadrature.romberg import Ladder
+from ie_solver.methods.quadrature.truncation import find_cut
 
 DEFAULT_UNKNOWNS = 1_500_000  # The grids double, so the last has from half of this up.
 MAX_UNKNOWNS = 2**23
@@ -48,13 +48,13 @@ class Quadrature:
         best, least, history = None, math.inf, []
         too_fine = f"it would take more than {(most + 1) * equation.components:,} unknowns"
         for solutions in ladder.climb(most):
-            excesses = [goal.excess(each) for each in solutions]
+            excesses = [goal.error_ratio(each) for each in solutions]
             excess, solution = min(excesses), solutions[np.argmin(excesses)]
             # Of two that miss the goal alike, the finer is better elsewhere.
             if best is None or excess <= (2 * least if least > 1 else 1):
                 best, least = solution, min(least, excess)
             cause = _fixed_cause(solution, goal)
-            best.obstacle = f"{OBSTACLES.get(cause, too_fine)}; try galerkin"
+            best.stop_reason = f"{OBSTACLES.get(cause, too_fine)}; try galerkin"
             history.append(excess)
             hopeless = solution.unknowns > COSTLY and least > _reach(history, most / solution.grid.cells)
             if ladder.is_settled and (least <= 1 or cause or hopeless):
@@ -97,7 +97,7 @@ def _fixed_cause(solution: GridSolution, goal: Goal) -> str:
     def excess(cause: str) -> float:
         errors = {name: bound for name, bound in solution.errors.items() if name == cause}
         between, beyond = solution.between * (cause == "grid"), np.where(cause == "cut", solution.beyond, 0.0)
-        return goal.excess(replace(solution, errors=errors, between=between, beyond=beyond))
+        return goal.error_ratio(replace(solution, errors=errors, between=between, beyond=beyond))
 
     own, rounding = excess("grid"), excess("rounding")
     if (rounding == math.inf and solution.unknowns > DENSE_UNKNOWNS) or rounding > max(1, own / NOISY):

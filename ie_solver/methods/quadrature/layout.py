@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from ie_solver.analysis.scales import find_scales
+from ie_solver.analysis.survey import BASE_PIECES, Survey
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.methods.quadrature.grid import Grid
 from ie_solver.methods.quadrature.parts import Tables
-from ie_solver.methods.survey import BASE_PIECES, Survey
-from ie_solver.scales import find_scales
 
 FEWEST_CELLS = 11  # A prime, so that a wave with a round period does not look the same on all grids.
 FIRST_STEP = 2.0  # In units of the shortest length. The first grid that is judged is eight times finer.

@@ -14,18 +14,18 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import BSpline
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array, Function
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
+from ie_solver.laws.tails import Tail
 from ie_solver.methods.quadrature.grid import Grid, stencil
 from ie_solver.methods.quadrature.precise import precise_convolution
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.convolutions import tabulate_kernel
+from ie_solver.numerics.integrals import Integrals
+from ie_solver.numerics.piecewise import tabulate
+from ie_solver.numerics.precision import running_sums
 from ie_solver.operators import Term
-from ie_solver.precision import running_sums
-from ie_solver.tables.convolutions import tabulate_kernel
-from ie_solver.tables.integrals import Integrals
-from ie_solver.tables.piecewise import tabulate
-from ie_solver.tables.tails import Tail
 
 NEAR = 1e-9  # A bounded function is all but constant over this share of the domain.
 INSIDE = 1 + 8 * EPSILON  # A jump that lands on the end itself stays inside, however the lag is rounded.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ie_solver.analysis.posing import Structure
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.quadrature.grid import envelope
 from ie_solver.methods.quadrature.linear import Inverse
 from ie_solver.methods.quadrature.richardson import limit
-from ie_solver.posing import Structure
 
 PRECISION = 4 * EPSILON  # Of a weight or a datum, doubled by extrapolation.
 # A response to an FFT's rounding above this share of u is as large as can be computed, and may be far larger.

@@ -35,7 +35,7 @@ class GridSolution:
     between: Array
     at_ends: Array
     beyond: Array
-    obstacle: str = field(default="", init=False)
+    stop_reason: str = field(default="", init=False)
 
     @property
     def unknowns(self) -> int:

@@ -7,12 +7,12 @@ of that tail's integral can be summed and interpolated across thousands of atoms
 import numpy as np
 from scipy import fft
 
+from ie_solver.analysis.posing import Structure
 from ie_solver.arrays import Array
 from ie_solver.methods.quadrature.grid import Grid
 from ie_solver.methods.quadrature.parts import Tables, cell_moments
-from ie_solver.posing import Structure
-from ie_solver.precision import running_sums
-from ie_solver.tables.integrals import Integrals
+from ie_solver.numerics.integrals import Integrals
+from ie_solver.numerics.precision import running_sums
 
 MAX_CANCELLATION = 100.0  # How much larger than u its rough part may be.
 

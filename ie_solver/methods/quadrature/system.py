@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver.analysis.posing import LEFT, RIGHT, Structure
+from ie_solver.analysis.truncation import Balance, find_balance, forcing_beyond
 from ie_solver.arrays import Array
-from ie_solver.far_end import Balance, find_balance, forcing_beyond
-from ie_solver.laws import Law
+from ie_solver.laws.law import Law
 from ie_solver.methods.quadrature.grid import WIDTH, Grid
 from ie_solver.methods.quadrature.parts import INSIDE, Action, Tables, Toeplitz, cell_moments, unsuitable
-from ie_solver.posing import LEFT, RIGHT, Structure
 
 FFT_ROUNDING = 4e-3  # Of a precise convolution, against that of the data.
 VANISHING = 0.9  # A kernel that falls by this ratio when a tiny lag is halved is 0 on the diagonal.
@@ -214,7 +214,7 @@ class System:
                 mean, tilt = cell_moments(self.tables.kernel(tail), grid, 2)[::-1].T * grid.step / 2
                 row[:, 1:-2] += np.outer(weights, mean) + np.outer(weights - at_nodes, tilt)
                 row[:, 2:-1] += np.outer(weights, mean) - np.outer(weights - at_nodes, tilt)
-                row[:, 0] += weights * tail.excess(np.array(grid.high - grid.low))
+                row[:, 0] += weights * tail.stop_loss(np.array(grid.high - grid.low))
         far, pivot = self.index(components, grid.cells + 1), np.abs(balance.shape).argmax()
         ratios = balance.shape / balance.shape[pivot]
         self.load[:, -1] = limit - ratios * limit[pivot]
@@ -228,5 +228,5 @@ class System:
         """Of the integral of the upper tail over the grid's length."""
         assert law.upper is not None
         lags = self.grid.step * np.arange(self.grid.cells + 1)
-        exact = law.upper.mean - law.upper.excess(lags[-1:])[0]
+        exact = law.upper.mean - law.upper.stop_loss(lags[-1:])[0]
         return np.trapezoid(law.upper_tail(lags * INSIDE), dx=self.grid.step) - exact

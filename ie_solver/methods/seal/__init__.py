@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ie_solver.additive import AdditiveProcess, read_process
+from ie_solver.analysis.additive import AdditiveProcess, read_process
 from ie_solver.equation import Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.machine_code import kernel
+from ie_solver.numerics.machine_code import kernel
 
 SPREADS = 9.0  # A Poisson count lies within so many standard deviations of its mean, and EXTRA more.
 EXTRA = 20

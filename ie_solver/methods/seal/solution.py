@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver import obstacles
-from ie_solver.additive import AdditiveProcess
+from ie_solver import stop_reasons
+from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Goal
 from ie_solver.methods.seal.formula import poisson, survival
@@ -43,7 +43,7 @@ class Sealed:
         for_each_jump = ROUNDING + 2 * totals.dropped + jumps.bias
         self._rounding = for_each_jump * (2 + jumps.expected) + 4 * EPSILON * math.sqrt(self.unknowns)
         self.least_error = 8 * self.size * self._rounding
-        self.obstacle = obstacles.KINKS if coarser else obstacles.ROUNDING
+        self.stop_reason = stop_reasons.KINKS if coarser else stop_reasons.ROUNDING
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         levels = (np.minimum(points, self.span[1]) - self._start).tolist()
@@ -108,7 +108,7 @@ class Sealed:
             standing = self._density * self._totals.step * (first_even.sum() + first_lumps)
             error += self._density * (2 * LUMP_SAFETY_FACTOR * lumps + even @ all_atoms + standing)
         if abs(after - before) > error:
-            self.obstacle = obstacles.ON_A_JUMP
+            self.stop_reason = stop_reasons.ON_A_JUMP
         return -self._speed * slope, self._speed * (error + abs(after - before))
 
     def _slope(self, totals: Totals, level: float, climb: float) -> float:

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, special
 
-from ie_solver.additive import AdditiveProcess
+from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.tables.laplace import transform_of
-from ie_solver.tables.roughness import roughness_of
+from ie_solver.numerics.laplace import transform_of
+from ie_solver.numerics.roughness import roughness_of
 
 NEGLIGIBLE = 1e-18  # The chance of more jumps than are followed.
 AROUND = 6  # Nodes on each side of a kink that can feel it. The grid reaches further than that past its top.

@@ -7,19 +7,19 @@ density, and a million jumps no more than a few.
 import math
 from weakref import WeakKeyDictionary
 
-from ie_solver.additive import AdditiveProcess, read_process
+from ie_solver.analysis.additive import AdditiveProcess, read_process
 from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
-from ie_solver.linalg.stationary import stationary_law
+from ie_solver.laws.tails import Tail
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.phases import Phases, fit_phases
 from ie_solver.methods.transform.resolution import Resolution
 from ie_solver.methods.transform.solution import Transformed
 from ie_solver.methods.transform.symbol import Symbol
 from ie_solver.methods.transform.work import Budget
-from ie_solver.tables.tails import Tail
+from ie_solver.numerics.linalg.stationary import stationary_law
 
 MAX_ROOTS = 128  # States times the phases of the upward jumps, and one. Newton's method costs their fourth power.
 FITTED_ROOTS = 48  # The same for a fit that is not exact, which has to be solved for twice.

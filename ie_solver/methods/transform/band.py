@@ -11,8 +11,8 @@ from ie_solver.methods.transform.inversion import Inversion, Inverted
 from ie_solver.methods.transform.resolution import Resolution, Times
 from ie_solver.methods.transform.series import RESOLVED, Sampled
 from ie_solver.methods.transform.unresolved import returns_to_zero, standing_waves, travelling_waves
-from ie_solver.tables.laplace import LINE_REACH
-from ie_solver.tables.roughness import roughness_of
+from ie_solver.numerics.laplace import LINE_REACH
+from ie_solver.numerics.roughness import roughness_of
 
 # On a step of u the error is 5 times the band's envelope, and on a kink 2.5 times.
 BAND_SAFETY_FACTOR = 8.0

@@ -15,13 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ie_solver.additive import AdditiveProcess
+from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.resolution import Times
 from ie_solver.methods.transform.resolvents import resolvent_sums
 from ie_solver.methods.transform.series import Sampled, band_pass, low_pass
-from ie_solver.tables.laplace import Line
+from ie_solver.numerics.laplace import Line
 
 FINEST = 1e-4  # Of the mean jump. Finer teeth are too low to matter in u, and too narrow to matter in its rate.
 MODES = 10  # Of Chebyshev's series in θ.

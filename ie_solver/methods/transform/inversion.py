@@ -13,7 +13,7 @@ from ie_solver.methods.transform.resolvents import resolvent_sums, resolvents_of
 from ie_solver.methods.transform.roots import Roots, find_roots, find_roots_with_zero
 from ie_solver.methods.transform.series import Sampled, band_pass, low_pass
 from ie_solver.methods.transform.symbol import Samples, Symbol
-from ie_solver.tables.laplace import LINE_REACH, Line
+from ie_solver.numerics.laplace import LINE_REACH, Line
 
 INFINITE = 2.0**100  # An s this many times 1/(a typical jump) gives the limit at infinity, and so u at level 0.
 CHUNK = 2**20  # Entries of the resolvents' sums that are held at once.

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.tables.integrals import Integrals
-from ie_solver.tables.laplace import transform_of
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
+from ie_solver.numerics.integrals import Integrals
+from ie_solver.numerics.laplace import transform_of
 
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 26)
 EXACT = 200 * EPSILON  # A misfit below this is rounding.
@@ -105,7 +105,7 @@ def _projection(tail: Tail, order: int) -> Phases:
 
 def _radii(tail: Tail, finest: float) -> Array:
     sizes = tail.bulk * 2.0 ** np.arange(MAX_OCTAVES + 1)
-    left = tail.excess(sizes) > FAR_SHARE * tail.mean if tail.mean < math.inf else sizes > 0
+    left = tail.stop_loss(sizes) > FAR_SHARE * tail.mean if tail.mean < math.inf else sizes > 0
     largest = sizes[min(int(np.count_nonzero(left)), MAX_OCTAVES)]
     low, high = 1 / (BEYOND * largest), BEYOND / min(finest, tail.scale)
     return np.geomspace(low, high, math.ceil(SAMPLES_PER_OCTAVE * math.log2(high / low)))

@@ -8,7 +8,7 @@ import numpy as np
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
 from ie_solver.methods.transform.series import band_pass, low_pass
-from ie_solver.tables.laplace import Line
+from ie_solver.numerics.laplace import Line
 
 BAND_RATIO = 6.0  # One line serves the levels from its top down to this many times less.
 

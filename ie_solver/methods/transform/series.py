@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, special
 
 from ie_solver.arrays import Array
-from ie_solver.tables.laplace import Line
+from ie_solver.numerics.laplace import Line
 
 SHARPNESS = 36.0  # The filter leaks exp(−SHARPNESS) of a singularity that is out of its reach.
 REACH = 4 * SHARPNESS  # That reach, in radians of the highest frequency.

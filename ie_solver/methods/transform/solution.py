@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver import obstacles
+from ie_solver import stop_reasons
 from ie_solver.arrays import Array
 from ie_solver.goal import Goal
 from ie_solver.methods.transform.band import Band, Errors
@@ -13,7 +13,7 @@ from ie_solver.methods.transform.decay import lundberg_decay
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.resolution import BAND_RATIO, Resolution
 from ie_solver.methods.transform.work import Budget
-from ie_solver.tables.roughness import roughness_of
+from ie_solver.numerics.roughness import roughness_of
 
 CHUNK = 2**14  # Points that are evaluated together, and by which a band is refined.
 FAR_OFF = 300.0  # An error this many times too large has its frequencies multiplied by 4 rather than 2.
@@ -33,7 +33,7 @@ class Transformed:
         self._anchor = self._typical if goal.at is None else float(goal.at.max() - process.start) or self._typical
         self._worst = 0.0
         self.span = process.start, math.inf
-        self.obstacle = obstacles.ROUNDING
+        self.stop_reason = stop_reasons.ROUNDING
 
     @property
     def unknowns(self) -> int:
@@ -95,28 +95,28 @@ class Transformed:
                 ratios[-1] = float((errors.total / allowed).max())
                 finer = self._affordable(_next_resolution(resolution, errors, allowed), ratios)
             if finer is None:
-                self._note_obstacle(errors, allowed)
+                self._note_stop_reason(errors, allowed)
                 return band
             resolution = finer
 
     def _affordable(self, resolution: Resolution | None, ratios: list[float]) -> Resolution | None:
         return resolution if resolution and self._budget.allows(resolution, ratios) else None
 
-    def _note_obstacle(self, errors: Errors, allowed: Array) -> None:
+    def _note_stop_reason(self, errors: Errors, allowed: Array) -> None:
         """The largest source of error at the point that misses the goal by most."""
         ratios = errors.total / allowed
         worst = np.unravel_index(ratios.argmax(), ratios.shape)
         if not ratios[worst] > self._worst:
             return
         laws = [roughness_of(tail.table) for _, _, tail in self._process.signed_tails]
-        unresolved = obstacles.KINKS if any(law.has_peaks for law in laws) else obstacles.TOO_SHARP
+        unresolved = stop_reasons.KINKS if any(law.has_peaks for law in laws) else stop_reasons.TOO_SHARP
         sources = {
-            obstacles.ROUNDING: errors.rounding[worst],
-            obstacles.FITTED_RISES: errors.phases[worst],
-            obstacles.ON_A_JUMP: errors.side[worst],
+            stop_reasons.ROUNDING: errors.rounding[worst],
+            stop_reasons.FITTED_RISES: errors.phases[worst],
+            stop_reasons.ON_A_JUMP: errors.side[worst],
             unresolved: (errors.level + errors.time)[worst] / 2,
         }
-        self._worst, self.obstacle = ratios[worst], max(sources, key=sources.__getitem__)
+        self._worst, self.stop_reason = ratios[worst], max(sources, key=sources.__getitem__)
 
 
 def _next_resolution(resolution: Resolution, errors: Errors, allowed: Array) -> Resolution | None:

@@ -15,10 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.additive import AdditiveProcess
+from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import Array
 from ie_solver.methods.transform.phases import Phases
-from ie_solver.tables.laplace import transform_of
+from ie_solver.numerics.laplace import transform_of
 
 
 @dataclass(frozen=True)

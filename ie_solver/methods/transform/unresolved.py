@@ -10,14 +10,14 @@ import math
 import numpy as np
 from scipy import fft
 
-from ie_solver.additive import AdditiveProcess
+from ie_solver.analysis.additive import AdditiveProcess
+from ie_solver.analysis.revivals import Fading, Rung, exponentials
 from ie_solver.arrays import Array
 from ie_solver.goal import Instant
 from ie_solver.methods.transform.inversion import Inverted
 from ie_solver.methods.transform.series import Sampled
-from ie_solver.revivals import Fading, Rung, exponentials
-from ie_solver.tables.laplace import Line
-from ie_solver.tables.roughness import Roughness, roughness_of
+from ie_solver.numerics.laplace import Line
+from ie_solver.numerics.roughness import Roughness, roughness_of
 
 # A comb of the density p with the lowest frequency ω has harmonics that add up to (π²/3)·p/ω² in u, or π·p/ω if it
 # is made of steps.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ie_solver import Operator
 from ie_solver.arrays import EPSILON
-from ie_solver.methods import DEFAULT
+from ie_solver.choosing import DEFAULT
 from problems.errors import BadKey, InputError
 from problems.quantities.process import Dynamics, Start
 from problems.quantities.quantity import Answer, Request
@@ -83,4 +83,4 @@ def as_answer(found: "Estimate", floor: float, rows: int = 1, low: float = 0.0, 
     values, errors = (np.atleast_2d(part) for part in (np.clip(found.value, low, high) + 0.0, found.error))
     if len(values) < rows:  # A chain of one state.
         values, errors = np.repeat(values, rows, 0), np.repeat(errors, rows, 0)
-    return Answer(values, errors, floor, obstacle=found.obstacle, solver=DEFAULT)
+    return Answer(values, errors, floor, stop_reason=found.stop_reason, solver=DEFAULT)

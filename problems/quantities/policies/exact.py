@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.precision import running_sums
+from ie_solver.numerics.precision import running_sums
 from problems.distributions.cumulants import CHUNK, Logs, of_atoms
 from problems.distributions.transforms import ROUNDING
 from problems.quantities.policies.counts import STIRLING_FROM, likely_counts, log_poisson

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ie_solver import polynomials
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.numerics import polynomials
 from problems.distributions.cumulants import CHUNK, Logs
 from problems.quantities.policies.exact import ExactPart
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.precision import running_sums
+from ie_solver.numerics.precision import running_sums
 from problems.distributions.standard import law_moments
 from problems.distributions.transforms import ROUNDING
 from problems.errors import BadKey
@@ -60,8 +60,8 @@ def cumulant_floor(model: Portfolio, options: TimeOptions) -> float:
 def gain_cumulant(model: Portfolio, request: Request, options: TimeOptions) -> Answer:
     value, error = gain_of(model, options.horizon).cumulant(request.at, careful=True)
     values, errors = (np.where(request.at == 0, 0.0, entry.real)[None] for entry in (value, error))
-    obstacle = "K is too large for a float" if np.isinf(values[errors > 0]).any() else ""
-    return Answer(values, errors, request.floor(cumulant_floor(model, options)), obstacle=obstacle)
+    stop_reason = "K is too large for a float" if np.isinf(values[errors > 0]).any() else ""
+    return Answer(values, errors, request.floor(cumulant_floor(model, options)), stop_reason=stop_reason)
 
 
 def conditional_mean(model: Portfolio, request: Request, options: HistoryOptions) -> Answer:

@@ -9,7 +9,6 @@ from scipy import special
 
 from ie_solver import Derivative, Equation, Identity, Jump, kron
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.goal import Instant
 from problems.errors import BadKey
 from problems.quantities.policies.counts import likely_counts, log_poisson
 from problems.quantities.policies.gain import gain_of
@@ -78,7 +77,7 @@ def _check(model: Portfolio) -> None:
 
 def pose(model: Portfolio, options: TimeOptions) -> Posed:
     _check(model)
-    return equation(model, counts_in_force(model, options.horizon, INVERSION_FLOOR)[0]), Instant(options.horizon)
+    return equation(model, counts_in_force(model, options.horizon, INVERSION_FLOOR)[0]), options.horizon
 
 
 def ruin(model: Portfolio, request: Request, options: TimeOptions) -> Answer:
@@ -90,10 +89,10 @@ def ruin(model: Portfolio, request: Request, options: TimeOptions) -> Answer:
     rest = 1 - 2 * CUT_SHARE
     # Only the start with no policies is asked for. The others have jumps that travel, and need not converge.
     floors: Any = np.where(counts == 0, rest * floor, 1.0)
-    solution = solve(equation(model, counts), replace(request, tol=rest * request.tol), floors, Instant(time))
+    solution = solve(equation(model, counts), replace(request, tol=rest * request.tol), floors, time)
     found = answer(solution, 1.0 * (counts == 0)[None], request.at, floor)
     found = as_probability(replace(found, errors=found.errors + lost))
-    return found if found.excess(request.tol) <= 1 else replace(found, notes=(ROUGH,))
+    return found if found.error_ratio(request.tol) <= 1 else replace(found, notes=(ROUGH,))
 
 
 RUIN = Quantity("ruin", "the probability of ruin at some time up to the horizon", ruin, CAPITALS, TimeOptions, pose)

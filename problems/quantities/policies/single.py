@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.laws import Atoms, Law
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.law import Atoms, Law
+from ie_solver.laws.tails import Tail
 from problems.distributions.continuous import Uniform
 from problems.distributions.transforms import ROUNDING
 from problems.quantities.policies.gain import Jump, Part
@@ -54,5 +54,5 @@ def _area(tail: Tail | None, starts: Array, width: float) -> tuple[Array, Array]
     """The tail's integral over the positive part of each interval, and its error."""
     if tail is None:
         return 0 * starts, 0 * starts
-    near, far = tail.excess(starts.clip(0)), tail.excess((starts + width).clip(0))
+    near, far = tail.stop_loss(starts.clip(0)), tail.stop_loss((starts + width).clip(0))
     return near - far, (4 * ROUNDING + tail.uncertainty) * near * (starts > -width)

@@ -76,7 +76,7 @@ def checked_gain(model: Portfolio, time: float) -> Gain:
 def _answer(is_ruin: bool, model: Portfolio, request: Request, options: TimeOptions) -> Answer:
     gain, floor = checked_gain(model, options.horizon), request.floor(INVERSION_FLOOR)
     values, errors = tail(-gain if is_ruin else gain, request.at, is_ruin, request.tol, floor)
-    return as_probability(Answer(values[None], errors[None], floor, obstacle=ROUGH, solver="inversion"))
+    return as_probability(Answer(values[None], errors[None], floor, stop_reason=ROUGH, solver="inversion"))
 
 
 def _default_levels(sign: int, model: Portfolio, options: TimeOptions) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.machine_code import kernel
+from ie_solver.numerics.machine_code import kernel
 from problems.simulation.compiled import TIE, find
 from problems.simulation.events import NO_JUMP
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
 from problems.errors import BadKey
 from problems.quantities.funds import HIGH, LOW, Fund, require_density
 from problems.quantities.quantity import Quantity

@@ -7,8 +7,8 @@ import numpy as np
 
 from ie_solver import Operator
 from ie_solver.arrays import Array
+from ie_solver.laws.tails import Tail
 from ie_solver.operators import Term
-from ie_solver.tables.tails import Tail
 from problems.errors import InputError
 from problems.quantities.funds import LOW, Fund
 from problems.quantities.process import Dynamics

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ie_solver.arrays import Array
-from ie_solver.tables.tails import Tail
+from ie_solver.laws.tails import Tail
 from problems.quantities.policies.portfolio import require_epochs
 from problems.quantities.quantity import Quantity
 from problems.simulation import remarks

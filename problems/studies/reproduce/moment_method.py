@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ie_solver.analysis.posing import prepare
 from ie_solver.arrays import Array
 from ie_solver.methods.moments import Moments
-from ie_solver.posing import prepare
 from ie_solver.solving import create_goal
 from problems.models import StochasticPremiums
 from problems.studies.reproduce.items import PATHS, SEED, Figure, Row, Table, Topic, build, erlang, panel, up_to

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import ie_solver as ie
-from ie_solver import polynomials
-from ie_solver.laws import Atoms
+from ie_solver.laws.law import Atoms
 from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states, solve_panel
+from ie_solver.numerics import polynomials
+from ie_solver.numerics.compiled import MODES
+from ie_solver.numerics.integrals import Integrals
 from ie_solver.solving import create_goal, solve_quietly
-from ie_solver.tables.compiled import MODES
-from ie_solver.tables.integrals import Integrals
 from problems.distributions.catalogue import as_distribution
 from tests.laws import Minus
 from tests.oracles import as_floats, erlang_mixture, phase_type_transform

@@ -8,11 +8,11 @@ from scipy import special, stats
 
 import ie_solver as ie
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
+from ie_solver.analysis.posing import Structure
 from ie_solver.errors import UnsuitableMethod
-from ie_solver.laws import Atoms
+from ie_solver.laws.law import Atoms
 from ie_solver.methods.moments import Moments
 from ie_solver.methods.moments.lengths import small_loading_scale
-from ie_solver.posing import Structure
 from ie_solver.solving import create_goal, solve_quietly
 from tests.laws import Minus
 

@@ -12,7 +12,7 @@ from benchmarks.equations import EQUATIONS
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
-from ie_solver.laws import Atoms
+from ie_solver.laws.law import Atoms
 from ie_solver.methods.quadrature import Quadrature
 from ie_solver.solving import create_goal, solve_quietly
 from tests.laws import Minus

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import problems
 from ie_solver import ConvergenceWarning
-from ie_solver.polynomials import gauss, spread
+from ie_solver.numerics.polynomials import gauss, spread
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 LOMAX = {"dist": "lomax", "shape": 1.6, "scale": 0.6}

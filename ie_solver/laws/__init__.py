@@ -1,0 +1,1 @@
+"""The laws of jumps, and their tails as tables."""

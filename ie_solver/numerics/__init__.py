@@ -1,0 +1,1 @@
+"""Tools that know no equation: polynomials, tabulated functions and their integrals, and linear algebra."""

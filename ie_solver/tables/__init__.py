@@ -1,1 +1,0 @@
-"""Functions of one variable as piecewise polynomials, and exact integrals against them."""
