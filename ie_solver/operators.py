@@ -8,7 +8,8 @@ import numpy as np
 
 from ie_solver.arrays import Array, Function, as_numbers, sample
 from ie_solver.errors import EquationError
-from ie_solver.laws.law import Law, as_law
+from ie_solver.laws.conversion import as_law
+from ie_solver.laws.law import Law
 
 MAX_COMPONENTS = 2000
 

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -99,12 +98,3 @@ def merged_atoms(values: Array, masses: Array) -> tuple[Array, Array]:
     """The distinct values that have mass, in order, and their masses."""
     distinct, owner = np.unique(values[masses > 0], return_inverse=True)
     return distinct, np.bincount(owner, masses[masses > 0], len(distinct))
-
-
-def as_law(law: Any) -> Law:
-    """`law` itself, or a scipy law wrapped as one."""
-    if isinstance(law, Law):
-        return law
-    from ie_solver.laws.scipy_laws import from_scipy  # scipy.stats is slow to import.
-
-    return from_scipy(law)

@@ -10,7 +10,7 @@ from pydantic import create_model
 
 from ie_solver import Law
 from ie_solver.arrays import Array
-from ie_solver.laws.law import as_law
+from ie_solver.laws.conversion import as_law
 from ie_solver.laws.tails import Tail
 from problems.distributions.base import Delegating
 from problems.errors import InputError
