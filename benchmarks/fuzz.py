@@ -32,8 +32,7 @@ from ie_solver.text import aligned
 from problems.distributions.catalogue import NAMED
 from problems.distributions.foreign import scipy_families
 from problems.errors import InputError
-from problems.loading import example_file
-from problems.models import MODELS
+from problems.loading import MODELS, example_file
 
 Table = dict[str, Any]
 Trial = tuple[Any, Callable[[], object]]  # The input, and the work on it.

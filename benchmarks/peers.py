@@ -20,7 +20,7 @@ from scipy import special
 import problems
 from benchmarks.timing import in_turns, least_time, verdict
 from ie_solver.text import aligned
-from problems.display.plots import check_plot_path, new_figure, saved
+from problems.results.plots import check_plot_path, new_figure, saved
 
 LOADED = 1.1
 MEANLOG, SDLOG = -1.62, 1.8

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 import problems
-from problems.display.tables import aligned
-from problems.loading import example_file
-from problems.models import MODELS
+from problems.loading import MODELS, example_file
+from problems.results.tables import aligned
 
 LOADING, HORIZON, PATHS = 0.1, 100.0, 400_000
 CAPITALS = np.linspace(0, 50, 11)

@@ -9,24 +9,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from problems.distributions import Size
     from problems.errors import InputError
+    from problems.funds import FundHysteresis, FundPoissonPayouts, FundRelay
     from problems.keys import NonNegative, Positive
     from problems.loading import load
-    from problems.models import (
+    from problems.model import Model
+    from problems.policies import PolicyArrivals
+    from problems.results.result import Result
+    from problems.ruin import (
         AdditionalFunds,
         BankDeposit,
         CramerLundberg,
-        FundHysteresis,
-        FundPoissonPayouts,
-        FundRelay,
         MarkovClaims,
-        PolicyArrivals,
         Renewal,
         RiskyInvestment,
         RuinModel,
         StochasticPremiums,
         Surplus,
     )
-    from problems.result import Result
 
 __all__ = [
     "AdditionalFunds",
@@ -37,6 +36,7 @@ __all__ = [
     "FundRelay",
     "InputError",
     "MarkovClaims",
+    "Model",
     "NonNegative",
     "PolicyArrivals",
     "Positive",
@@ -50,11 +50,13 @@ __all__ = [
     "load",
 ]
 
+# The module in which each name that is no model stands. A model is found in its family.
 _HOMES = {
     "InputError": "errors",
+    "Model": "model",
     "NonNegative": "keys",
     "Positive": "keys",
-    "Result": "result",
+    "Result": "results.result",
     "Size": "distributions",
     "load": "loading",
 }
@@ -63,7 +65,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'models')}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    families = import_module(f"{__name__}.loading").FAMILIES
+    return next(getattr(family, name) for family in families if name in family.__all__)
 
 
 def __dir__() -> list[str]:

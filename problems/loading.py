@@ -6,12 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from problems import funds, policies, ruin
+from problems.core.registry import MODELS
 from problems.distributions.catalogue import nested_laws
 from problems.errors import BadKey, InputError, suggestion
 from problems.files import read_keys
 from problems.keys import check_printable
-from problems.models import MODELS, Model
+from problems.model import Model
 
+# Importing a family registers its models and their formulas.
+FAMILIES = (ruin, funds, policies)
 EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -41,7 +45,7 @@ def model_class(name: Any) -> type[Model]:
     if not isinstance(name, str) or name not in MODELS:
         check_printable("model", name)
         cause = "missing" if name is None else f"{name!r:.40} is unknown"
-        raise BadKey("model", f"{cause}. {suggestion(name or '', MODELS)}")
+        raise BadKey("model", f"{cause}. {suggestion(name or '', sorted(MODELS))}")
     return MODELS[name]
 
 

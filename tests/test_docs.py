@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from problems.models import MODELS
+from problems.loading import MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

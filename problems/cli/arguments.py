@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from problems.models import Model
-    from problems.result import Result
+    from problems.model import Model
+    from problems.results.result import Result
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 # A quantity's options are flags too, but only the model knows their names.
@@ -43,9 +43,9 @@ Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a plo
 
 def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[str, Any]]:
     """The model, and the quantity's options. A plot's path is checked now, before any long work."""
-    from problems.display.plots import check_plot_path
     from problems.errors import BadKey, InputError
     from problems.loading import example_file, load, model_class
+    from problems.results.plots import check_plot_path
 
     files, options, rest = [], {}, iter(words)
     for word in rest:
@@ -90,8 +90,8 @@ def read_points(text: str | None, key: str = "at") -> list[float] | None:
     """Numbers and ranges start:stop:count, separated by commas."""
     import numpy as np
 
+    from problems.core.quantity import MAX_POINTS
     from problems.errors import BadKey
-    from problems.quantities.quantity import MAX_POINTS
 
     if text is None:
         return None
@@ -119,7 +119,7 @@ def tell(*lines: str) -> None:
 
 
 def show_result(result: "Result", output: Format) -> None:
-    from problems.display import formats, tables
+    from problems.results import formats, tables
 
     writers = {
         Format.table: tables.result_table,

@@ -20,7 +20,7 @@ def compare(
     plot: Plot = None,
 ) -> int:
     """Show the solution beside every approximation that applies, with relative errors."""
-    from problems.display import comparison
+    from problems.studies import comparison_views as comparison
 
     model, options = arguments.read_question(words, plot)
     study = model.compare(quantity, arguments.read_points(at), vary=_read_vary(vary), tol=tol, atol=atol, **options)

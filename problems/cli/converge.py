@@ -19,9 +19,9 @@ def converge(
     plot: Plot = None,
 ) -> int:
     """Watch the methods converge: unknowns, time, errors and order."""
-    from problems.display.formats import json_text
-    from problems.display.plots import saved
-    from problems.display.progress import progress
+    from problems.core.progress import progress
+    from problems.results.formats import json_text
+    from problems.results.plots import saved
 
     model, options = arguments.read_question(words, plot)
     options |= {} if degree is None else {"degree": degree}

@@ -15,7 +15,7 @@ def explore(
     import threading
     import webbrowser
 
-    from problems.display.explorer_server import serve
+    from problems.explorer.server import serve
 
     def announce(address: str) -> None:
         print(address, flush=True)

@@ -3,14 +3,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from problems.models import Model
+    from problems.model import Model
 
 
 def models(name: Annotated[str | None, typer.Argument(help="A model's name.")] = None) -> int:
     """List the models, or describe one. The description is itself a model file to start from."""
     from problems.distributions import NAMED
-    from problems.loading import model_class
-    from problems.models import MODELS
+    from problems.loading import MODELS, model_class
 
     if name is not None:
         print(_description(model_class(name)))
@@ -50,7 +49,7 @@ def _description(model: "type[Model]") -> str:
 
 
 def _approximations(model: "type[Model]") -> list[str]:
-    from problems.approximations import formulas
+    from problems.core.formulas import formulas
 
     served: dict[str, list[str]] = {}
     for formula in formulas(model):

@@ -25,7 +25,7 @@ def report(
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
 ) -> int:
     """Write one page on a model, to read offline or to print."""
-    from problems.display.report.page import check_path, write_report
+    from problems.report.page import check_path, write_report
 
     model, _ = arguments.read_question([file], None)
     check_path(out, [Path(file)])

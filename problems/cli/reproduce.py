@@ -17,10 +17,10 @@ def reproduce(
     ] = None,
 ) -> int:
     """Compute the papers' examples, tables and figures, and set the printed values beside them."""
-    from problems.display import reproduction
-    from problems.display.progress import progress
-    from problems.studies.reproduce import compute, find_topics
-    from problems.studies.reproduce.items import Table
+    from problems.core.progress import progress
+    from problems.papers import compute, find_topics
+    from problems.papers import pages as reproduction
+    from problems.papers.items import Table
 
     topics, outcome = find_topics(paper), []
     if out is not None:

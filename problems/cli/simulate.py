@@ -22,7 +22,8 @@ def simulate(
     plot: Plot = None,
 ) -> int:
     """Estimate a quantity by Monte Carlo, with its standard error."""
-    from problems.display.simulation import plot_simulation, simulation_table
+    from problems.simulation.plot import plot_simulation
+    from problems.simulation.tables import simulation_table
 
     model, options = arguments.read_question(words, plot)
     points = arguments.read_points(at)

@@ -32,7 +32,7 @@ def solve(
     """Compute a quantity of a model, with its error."""
     if bootstrap is not None:
         use_one_thread()
-    from problems.display.progress import progress
+    from problems.core.progress import progress
     from problems.errors import BadKey
 
     model, options = read_question(words, plot)
@@ -66,7 +66,7 @@ def solve(
 
 
 def _show_band(result: "Bootstrapped", output: Format) -> None:
-    from problems.display import bootstrap
+    from problems.studies import bootstrap_views as bootstrap
 
     writers = {Format.table: bootstrap.table, Format.csv: bootstrap.csv, Format.json: bootstrap.json}
     print(writers[output](result), flush=True)

@@ -54,8 +54,8 @@ def sweep(
 ) -> int:
     """Compute a quantity over a grid of keys."""
     use_one_thread()
-    from problems.display import sweep as display
     from problems.errors import BadKey
+    from problems.studies import sweep_views as display
 
     model, options = read_question(words, plot)
     if out is not None and plot is not None and os.path.realpath(out) == os.path.realpath(plot):

@@ -1,1 +1,1 @@
-"""Results as tables, CSV, JSON and plots."""
+"""The released home of `plot_simulation`."""

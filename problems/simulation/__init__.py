@@ -1,5 +1,1 @@
-"""Monte Carlo for any ruin model, by a walk of its generator's terms. Funds and policies have their own packages."""
-
-from problems.simulation.question import Settings, Simulated, sample_paths, simulate
-
-__all__ = ["Settings", "Simulated", "sample_paths", "simulate"]
+"""The Monte Carlo that the families share: a walk of a generator's terms, its estimates, and their table and plot."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from ie_solver import Law
 from ie_solver.arrays import Array
+from problems.core.process import Dynamics
 from problems.distributions.base import Distribution
 from problems.distributions.foreign import Foreign
 from problems.errors import InputError
 from problems.keys import SUM_TOLERANCE
-from problems.quantities.process import Dynamics
 
 NO_JUMP = -1
 Draw = Callable[[np.random.Generator, int], Array]

@@ -12,8 +12,8 @@ from numpy.polynomial import Polynomial
 from ie_solver import EquationError
 from ie_solver.arrays import Array
 from ie_solver.operators import Term
+from problems.core.process import Dynamics
 from problems.errors import InputError
-from problems.quantities.process import Dynamics
 
 CEILING = 1e50  # In claim sizes. A capital that passes it has exploded.
 STEP_SHARE = 0.07  # Of the time scale on which drift, noise and jumps interact. The bias goes with its square.

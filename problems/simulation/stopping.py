@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ie_solver.arrays import Array
-from problems.quantities.process import Process
+from problems.core.process import Process
 from problems.simulation.blocks import Simulator
 from problems.simulation.layout import EXTRA_ROWS, STOPPED, TIRED, Aim, Plan
 

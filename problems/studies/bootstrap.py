@@ -1,5 +1,7 @@
 """A confidence band for the noise in observed sizes, by the percentile bootstrap."""
 
+from __future__ import annotations
+
 import math
 import secrets
 import time
@@ -7,19 +9,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ie_solver.arrays import Array
 from problems.distributions.discrete import Observations, Observed
 from problems.errors import BadKey
-from problems.models import Model
 from problems.resources import whole_count
-from problems.result import Result
+from problems.results.result import Result
 from problems.studies.executors import Runner
 from problems.studies.observed import observed_laws, with_observed
 from problems.studies.tasks import Outcome, Status, Task
+
+if TYPE_CHECKING:
+    from problems.model import Model
 
 CONFIDENCE = 0.95
 MAX_SAMPLES = 100_000
@@ -46,22 +50,22 @@ class Bootstrapped(Result):
 
     def plot(self, path: str | Path | None = None) -> Any:
         """The curve in its band; for one number, the histogram of the samples."""
-        from problems.display.bootstrap import plot
+        from problems.studies.bootstrap_views import plot
 
         return plot(self, path)
 
     def to_frame(self) -> Any:
-        from problems.display.bootstrap import to_frame
+        from problems.studies.bootstrap_views import to_frame
 
         return to_frame(self)
 
     def _repr_html_(self) -> str:
-        from problems.display.bootstrap import html
+        from problems.studies.bootstrap_views import html
 
         return html(self)
 
     def __repr__(self) -> str:
-        from problems.display.bootstrap import table
+        from problems.studies.bootstrap_views import table
 
         return "\n".join([table(self), *(f"Note: {note}" for note in self.notes)])
 

@@ -1,24 +1,24 @@
 """The solution beside its approximations, for one model or as one key varies."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ie_solver.arrays import Array, as_numbers
-from problems.approximations import formulas
+from problems.core.estimate import Unmet
+from problems.core.formulas import formulas
 from problems.errors import BadKey, InputError, as_input_error, suggestion
-from problems.models import Model, StochasticPremiums
-from problems.models.ruin_model import RuinModel
-from problems.quantities.exponents import Unmet
-from problems.quantities.ruin import CAPITALS
-from problems.result import Result
+from problems.results.result import Result
+
+if TYPE_CHECKING:
+    from problems.model import Model
 
 MAX_VALUES = 100
-FALL = 0.01  # A varied model is compared over the capitals in which its ruin probability falls to this share.
-RANGE_POINTS = 21
 RESOLVED = 10.0  # A gap counts where it is so many times the errors of its two sides.
 RIVALS = (("loading", "premium_rate"), ("policy_intensity", "link"))  # A model takes one key of each pair.
 
@@ -28,23 +28,23 @@ class Shown:
 
     def plot(self, path: str | Path | None = None) -> Any:
         """A matplotlib figure, which is also saved if a path is given."""
-        from problems.display.comparison import plot
+        from problems.studies.comparison_views import plot
 
         return plot(self, path)
 
     def to_frame(self: Any) -> Any:
         """The rows of the CSV, as a pandas DataFrame."""
-        from problems.display.notebook import comparison_frame
+        from problems.studies.comparison_views import comparison_frame
 
         return comparison_frame(self)
 
     def _repr_html_(self: Any) -> str:
-        from problems.display.notebook import comparison_html
+        from problems.studies.comparison_views import comparison_html
 
         return comparison_html(self)
 
     def __repr__(self) -> str:
-        from problems.display.comparison import table
+        from problems.studies.comparison_views import table
 
         return table(self)
 
@@ -177,9 +177,9 @@ def compare(
     if vary is None:
         return _compare(model, quantity, at, accuracy, options)
     key, values = _read_vary(vary)
-    models = [_varied(model, key, value) for value in values.tolist()]  # All are checked before any is solved.
+    models = [model._varied(key, value) for value in values.tolist()]  # All are checked before any is solved.
     comparisons = tuple(
-        _compare(each, quantity, _own_range(each, quantity, options) if at is None else at, accuracy, options)
+        _compare(each, quantity, each._comparison_points(quantity, options) if at is None else at, accuracy, options)
         for each in models
     )
     remarks: tuple[str, ...] = ("The loading is set by scaling premium_intensity.",) * (key not in model.key_names())
@@ -214,42 +214,13 @@ def _read_vary(vary: Any) -> tuple[str, Array]:
     return str(key), values
 
 
-def _varied(model: Model, key: str, value: float) -> Model:
+def with_number(model: Model, key: str, value: float, displaced: Mapping[str, Any] | None = None) -> Model:
+    """The model with a number for one key. `displaced` are further changes, which let that key be given."""
     keys = model.key_names()
-    if key == "loading" and isinstance(model, StochasticPremiums):
-        income = model.premiums.mean_intensity * model.premium_size.mean
-        outgo = model.claims.mean_intensity * model.claim_size.mean
-        if value <= -1 or not (0 < income < np.inf and 0 < outgo < np.inf):
-            raise BadKey("vary", "a loading must be greater than -1, and needs sizes with finite, positive means.")
-        return model.replace(premium_intensity=np.multiply(model.premium_intensity, (1 + value) * outgo / income))
     if key not in keys:
         raise BadKey("vary", f"{model.name} has no key {key!r:.40}. {suggestion(key, keys)}")
     if isinstance(given := model.given_keys().get(key), tuple) and len(given) > 1:
         raise BadKey("vary", f"{key} is a list in this model, and only a single number can be varied.")
-    return model.replace(**_displaced(model, key) | {key: value})
-
-
-def _displaced(model: Any, key: str) -> dict[str, Any]:
-    """The changes that let a key be given, where the model may state the same thing by other keys."""
-    levels = getattr(model, "level_keys", ())
-    if key in levels:
-        return {"loading": None} | dict(zip(levels, model.payout_levels, strict=True))
-    if key == "loading" and levels:
-        return dict.fromkeys(levels)
-    return {rival: None for pair in RIVALS if key in pair for rival in pair}
-
-
-def _own_range(model: Model, quantity: str, options: dict[str, Any]) -> Array | None:
-    """Capitals over which the probability falls by a fixed factor. Round ones would blur the orders."""
-    if not isinstance(model, RuinModel) or model.quantity(quantity).points is not CAPITALS:
-        return None
-    if quantity not in ("ruin", "ruin-time-transform"):
-        quantity, options = "ruin", {}
-    rough: dict[str, Any] = {"tol": 1e-3, "atol": 1e-9} | options
-    end = model.solve(quantity, **rough).at[-1]
-    probes = end * np.append(0, 2.0 ** np.linspace(-20, 0, 161))
-    values = model.solve(quantity, probes, **rough).value
-    if not values[-1] < FALL * values[0]:
-        return None
-    falls = np.maximum.accumulate(-np.log(np.maximum(values / values[0], FALL**2)))
-    return np.linspace(0, np.interp(-np.log(FALL), falls, probes), RANGE_POINTS)
+    if displaced is None:
+        displaced = {rival: None for pair in RIVALS if key in pair for rival in pair}
+    return model.replace(**{**displaced, key: value})

@@ -1,14 +1,18 @@
 """A convergence study of a quantity that one equation gives."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from ie_solver import ConvergenceStudy
 from ie_solver.choosing import METHODS, options_of
 from ie_solver.convergence import study
 from ie_solver.solving import create_goal
+from problems.core.quantity import Request
 from problems.errors import BadKey, as_input_error
-from problems.models import Model
-from problems.quantities.quantity import Request
+
+if TYPE_CHECKING:
+    from problems.model import Model
 
 
 def convergence(model: Model, name: str, at: Any, method: Any, tol: float, options: dict[str, Any]) -> ConvergenceStudy:

@@ -1,21 +1,25 @@
 """The points of a sweep: every combination of the varied keys' values, the last key changing fastest."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import chain, permutations, product
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from problems.approximations import find_formula
+from problems.core.formulas import find_formula
+from problems.core.quantity import MAX_POINTS, Options, Request
 from problems.distributions import as_distribution
 from problems.errors import BadKey, InputError, suggestion
-from problems.models import Model
-from problems.quantities.quantity import MAX_POINTS, Options, Request
 from problems.studies.changes import NoSuchKey, Route, changed, key_text, read_key
 from problems.studies.tasks import Task
+
+if TYPE_CHECKING:
+    from problems.model import Model
 
 MAX_GRID = 100_000
 MAX_KEYS = 20

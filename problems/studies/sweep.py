@@ -84,7 +84,7 @@ class Sweep:
 
     def plot(self, path: str | Path | None = None) -> Any:
         """A matplotlib figure with curves or heat maps, which is also saved if a path is given."""
-        from problems.display.sweep import plot
+        from problems.studies.sweep_views import plot
 
         return plot(self, path)
 
@@ -93,12 +93,12 @@ class Sweep:
         return frame(self.header, self.rows())
 
     def _repr_html_(self) -> str:
-        from problems.display.sweep import html
+        from problems.studies.sweep_views import html
 
         return html(self)
 
     def __repr__(self) -> str:
-        from problems.display.sweep import table
+        from problems.studies.sweep_views import table
 
         return "\n".join([table(self), *(f"Note: {note}" for note in self.notes)])
 

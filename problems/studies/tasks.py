@@ -1,17 +1,21 @@
 """One solve among many: what is asked, what comes back, and how it travels to a worker."""
 
+from __future__ import annotations
+
 import io
 import pickle
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ie_solver.arrays import Array
 from problems.distributions.foreign import Foreign
 from problems.errors import InputError
-from problems.models import Model
+
+if TYPE_CHECKING:
+    from problems.model import Model
 
 LONGEST_NOTE = 1000  # Characters. A user's exception can say anything.
 
@@ -35,7 +39,7 @@ class Outcome:
     error: Array | float = np.nan
 
     @classmethod
-    def of_error(cls, error: Exception) -> "Outcome":
+    def of_error(cls, error: Exception) -> Outcome:
         if isinstance(error, MemoryError):
             return cls(Status.crashed, "There is not enough memory.")
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import problems
-from problems.display.comparison import csv
 from problems.loading import example_file
+from problems.studies.comparison_views import csv
 
 
 def example(name):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import problems
 from ie_solver import ConvergenceWarning
-from problems.display import sweep as display
+from problems.studies import sweep_views as display
 
 MODEL = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, loading=0.1)
 QUICK = {"at": [0, 5], "approximation": "de-vylder", "workers": 1}

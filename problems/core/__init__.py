@@ -1,0 +1,1 @@
+"""What every family is built from: a question, its answer, and the registries of models and formulas."""

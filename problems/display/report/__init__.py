@@ -1,5 +1,0 @@
-"""One self-contained page on a model. A section is a function of a `Case` that yields blocks."""
-
-from problems.display.report.page import Report, write_report
-
-__all__ = ["Report", "write_report"]

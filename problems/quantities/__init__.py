@@ -1,1 +1,0 @@
-"""The quantities, each written once on a model's generator."""

@@ -1,0 +1,1 @@
+"""What a question to a model returns, with its tables and its plot."""

@@ -1,0 +1,1 @@
+"""The quantities of ruin, each written once on a model's generator."""
