@@ -1,4 +1,4 @@
-"""The first grid over a span: fine enough to see the data, and with nodes on u's kinks if possible."""
+"""The first grid over a span: fine enough to see the data, and with nodes on the kinks of u if possible."""
 
 import math
 from fractions import Fraction
@@ -10,81 +10,134 @@ from ie_solver.analysis.survey import BASE_PIECES, Survey
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
 from ie_solver.methods.quadrature.grid import Grid
-from ie_solver.methods.quadrature.parts import Tables
+from ie_solver.methods.quadrature.weights import ProductRule
 
-FEWEST_CELLS = 11  # A prime, so that a wave with a round period does not look the same on all grids.
-FIRST_STEP = 2.0  # In units of the shortest length. The first grid that is judged is eight times finer.
-ALIGNED = 256 * EPSILON  # The rounding of a multiple of a unit.
-FOUND = 1e-8  # How well a break that was found by bisection is known.
-APART = 8  # In widths of a piece.
+MIN_CELLS = 11  # A prime, so that a wave with a round period does not look the same on all grids.
+# The longest step, in units of the shortest length. The first grid with an error estimate is eight times finer.
+FIRST_STEP = 2.0
+MIN_BUMP_DISTANCE = 8  # A bump in the data that is nearer to a break, in its own widths, belongs to that break.
+
+LATTICE_TOLERANCE = 256 * EPSILON  # The rounding of a multiple of the lattice's spacing.
+BREAK_TOLERANCE = 1e-8  # The relative error of a break that was found by bisection.
+MAX_BREAK_DENOMINATOR = 1000  # Such a break is taken for a fraction if it is that simple.
+LENGTH_TOLERANCE = 1e-9  # Lengths that differ by this share are equal but for rounding.
+EDGE_TOLERANCE = 64 * EPSILON  # An edge of the data's pieces that is relatively so near an end is that end.
 
 
 class Layout:
-    """`most` bounds the cells of a first grid."""
+    """Lays out first grids for an equation, over any span.
 
-    def __init__(self, equation: Equation, most: int) -> None:
-        self.equation, self.most, self.scales = equation, max(most, FEWEST_CELLS), find_scales(equation)
-        self.step_limit = math.inf  # What trial solutions have shown of u's own scale.
+    Parameters
+    ----------
+    equation : Equation
+        Its jumps, kernels and data set the step.
+    max_cells : int
+        The most cells of a first grid.
+
+    Attributes
+    ----------
+    scales : Scales
+        The lengths in the equation.
+    step_limit : float
+        A further limit on the step. The caller lowers it when trial solutions show that u varies faster than the data.
+    """
+
+    def __init__(self, equation: Equation, max_cells: int) -> None:
+        self.equation = equation
+        self.max_cells = max(max_cells, MIN_CELLS)
+        self.scales = find_scales(equation)
+        self.step_limit = math.inf
         self._survey = Survey(equation, self.scales)
 
     def longest_step(self) -> float:
-        bumps, breaks = self._survey.bumps, np.append(self._survey.breaks, self.equation.domain)
-        # Narrow pieces beside a break or an end are a singularity's, which no step resolves.
-        apart = np.abs(bumps[:, :1] - breaks).min(axis=1) > APART * bumps[:, 1]
-        shortest = min(self.scales.short or math.inf, bumps[apart, 1].min(initial=math.inf))
-        return min(FIRST_STEP * shortest, self.step_limit)
+        """The longest step that sees the jumps, the kernels and the bumps in the data surveyed so far."""
+        centres, widths = self._survey.bumps.T
+        breaks = np.append(self._survey.breaks, self.equation.domain)
+        # Narrow pieces beside a break or an end come from a singularity, which no step resolves.
+        distances = np.abs(centres[:, None] - breaks).min(axis=1)
+        is_isolated = distances > MIN_BUMP_DISTANCE * widths
+        narrowest_bump = widths[is_isolated].min(initial=math.inf)
+        shortest_length = min(self.scales.short or math.inf, narrowest_bump)
+        return min(FIRST_STEP * shortest_length, self.step_limit)
 
-    def grid(self, span: tuple[float, float]) -> Grid:
+    def first_grid(self, span: tuple[float, float]) -> Grid:
         """A grid that covers the span, and overshoots it only towards an infinite end."""
         self._survey.cover(span)
-        length, anchor = span[1] - span[0], self.scales.anchor
-        step = min(length / FEWEST_CELLS, max(self.longest_step(), length / self.most))
-        unit, segment = self._lattice(span), 0
-        if unit and length / unit <= self.most:
-            segment = math.ceil(unit / step * (1 - 1e-9))
-            step = unit / segment
-        if math.isfinite(self.equation.domain[1] - self.equation.domain[0]):
-            return Grid(*span, math.ceil(length / step * (1 - 1e-9)), segment)
-        group = segment if span[0] < anchor and segment else 1  # Segments count from the left end.
-        first = group * math.floor((span[0] - anchor) / step / group)
-        last = math.ceil((span[1] - anchor) / step)
+        low, high = span
+        length = high - low
+        affordable_step = max(self.longest_step(), length / self.max_cells)
+        step = min(length / MIN_CELLS, affordable_step)
+
+        segment = 0
+        spacing = self._lattice_spacing(length)
+        if spacing and length / spacing <= self.max_cells:
+            segment = _cells_needed(spacing, step)
+            step = spacing / segment
+        if self._is_bounded:
+            return Grid(low, high, _cells_needed(length, step), segment)
+
+        # The nodes lie whole steps from the anchor. Segments count from the left end, so that lies whole segments away.
+        anchor = self.scales.anchor
+        alignment = segment if low < anchor and segment else 1
+        first = alignment * math.floor((low - anchor) / step / alignment)
+        last = math.ceil((high - anchor) / step)
         return Grid(anchor + first * step, anchor + last * step, last - first, segment)
 
-    def tables(self, grid: Grid) -> Tables:
+    def product_rule(self, grid: Grid) -> ProductRule:
+        """The quadrature rule for this grid and all its refinements."""
         self._survey.cover((grid.low, grid.high))
-        edges = self._survey.edges if len(self._survey.edges) else np.linspace(grid.low, grid.high, BASE_PIECES)
-        margin = 64 * EPSILON * np.abs(edges)
-        inner = edges[(edges > grid.low + margin) & (edges < grid.high - margin)]
-        return Tables(self.equation, np.concatenate([[grid.low], inner, [grid.high]]))
+        edges = self._survey.edges
+        if len(edges) == 0:
+            edges = np.linspace(grid.low, grid.high, BASE_PIECES)
+        tolerance = EDGE_TOLERANCE * np.abs(edges)
+        is_inside = (edges > grid.low + tolerance) & (edges < grid.high - tolerance)
+        return ProductRule(self.equation, np.concatenate([[grid.low], edges[is_inside], [grid.high]]))
 
-    def _lattice(self, span: tuple[float, float]) -> float | None:
+    @property
+    def _is_bounded(self) -> bool:
+        low, high = self.equation.domain
+        return math.isfinite(high - low)
+
+    def _lattice_spacing(self, length: float) -> float | None:
         """The spacing on which the jumps' atoms and kinks and the data's breaks all lie, if there is one."""
-        equation, length = self.equation, span[1] - span[0]
-        marks = [np.append(equation.breaks, [_rounded(point) for point in self._survey.breaks]) - self.scales.anchor]
-        marks += [np.append(term.law.atoms[0], term.law.kinks) for term in equation.terms if term.law]
-        sizes = np.abs(np.concatenate(marks))
-        sizes = sizes[(sizes > 1e-9 * length) & (sizes < (1 - 1e-9) * length)]
-        if not len(sizes):
+        equation = self.equation
+        breaks = np.append(equation.breaks, [_nearby_fraction(point) for point in self._survey.breaks])
+        jump_sizes = [np.append(term.law.atoms[0], term.law.kinks) for term in equation.terms if term.law]
+        distances = np.abs(np.concatenate([breaks - self.scales.anchor, *jump_sizes]))
+        is_inside = (distances > LENGTH_TOLERANCE * length) & (distances < (1 - LENGTH_TOLERANCE) * length)
+        distances = distances[is_inside]
+        if len(distances) == 0:
             return None
-        bounded = math.isfinite(equation.domain[1] - equation.domain[0])
-        return _common_unit(np.append(sizes, length) if bounded else sizes, self.most)
+        if self._is_bounded:  # The right end has to be a node too.
+            distances = np.append(distances, length)
+        return _common_divisor(distances, self.max_cells)
 
 
-def _rounded(point: float) -> float:
-    """The simple fraction that a break probably stands for."""
-    fraction = float(Fraction(point).limit_denominator(1000))
-    return fraction if abs(fraction - point) <= FOUND * abs(point) else point
+def _cells_needed(length: float, step: float) -> int:
+    """⌈length/step⌉, where rounding adds no cell."""
+    return math.ceil(length / step * (1 - LENGTH_TOLERANCE))
 
 
-def _common_unit(sizes: Array, most: int) -> float | None:
-    """The largest length of which all sizes are multiples, up to `most` times."""
-    shares, parts = sizes / sizes.max(), 1
-    while parts <= most:
-        off = np.abs(shares * parts - (shares * parts).round()) > ALIGNED * parts
-        if not off.any():
-            return float(sizes.max() / parts)
-        finer = math.lcm(parts, Fraction(shares[off][0]).limit_denominator(most).denominator)
-        if finer == parts:
+def _nearby_fraction(point: float) -> float:
+    """The simple fraction that a break probably stands for, or else the break itself."""
+    fraction = float(Fraction(point).limit_denominator(MAX_BREAK_DENOMINATOR))
+    if abs(fraction - point) <= BREAK_TOLERANCE * abs(point):
+        return fraction
+    return point
+
+
+def _common_divisor(lengths: Array, max_multiple: int) -> float | None:
+    """The largest length of which all lengths are whole multiples, none more than `max_multiple` times."""
+    fractions = lengths / lengths.max()
+    denominator = 1
+    while denominator <= max_multiple:
+        multiples = fractions * denominator
+        is_off_lattice = np.abs(multiples - multiples.round()) > LATTICE_TOLERANCE * denominator
+        if not is_off_lattice.any():
+            return float(lengths.max() / denominator)
+        first_miss = Fraction(fractions[is_off_lattice][0]).limit_denominator(max_multiple)
+        larger_denominator = math.lcm(denominator, first_miss.denominator)
+        if larger_denominator == denominator:
             break
-        parts = finer
+        denominator = larger_denominator
     return None

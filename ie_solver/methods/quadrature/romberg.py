@@ -1,7 +1,6 @@
-"""Solutions on doubling grids over one span, each with its errors."""
+"""The Romberg sequence of grids over one span: their solutions, each with the errors from all sources."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,107 +8,175 @@ from ie_solver.analysis.posing import Structure
 from ie_solver.arrays import Array
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
+from ie_solver.methods.quadrature.conditioning import (
+    DATA_ROUNDING,
+    may_be_singular,
+    rounding_errors,
+    stiffness,
+    tends_to_zero,
+)
 from ie_solver.methods.quadrature.grid import Grid, envelope
-from ie_solver.methods.quadrature.linear import Inverse
-from ie_solver.methods.quadrature.parts import Tables
-from ie_solver.methods.quadrature.probes import PRECISION, may_be_singular, rounding_errors, stiffness, vanishes
-from ie_solver.methods.quadrature.result import Bound, GridSolution, errors_beyond, interpolation_errors
-from ie_solver.methods.quadrature.richardson import Tableau, error_powers
-from ie_solver.methods.quadrature.rough import RoughPart
+from ie_solver.methods.quadrature.linear import LinearSolver
+from ie_solver.methods.quadrature.richardson import CHANGES_NEEDED, RombergTable, error_powers
+from ie_solver.methods.quadrature.solution import (
+    ErrorSource,
+    GridSolution,
+    NodalErrors,
+    estimate_errors_beyond,
+    estimate_interpolation_errors,
+)
+from ie_solver.methods.quadrature.subtraction import NonsmoothPart
 from ie_solver.methods.quadrature.system import System
+from ie_solver.methods.quadrature.truncation import TruncatedDomain, smallest_allowed_error
+from ie_solver.methods.quadrature.weights import ProductRule
 
-PROBED = 2**13  # Past this many unknowns the response to rounding has settled, and is not computed again.
-SOLVER_SHARE = 1e-2  # Of the allowed error.
-GROWS = 1.5  # A response that grows by this factor from grid to grid has not settled.
-MAX_FAILURES = 3  # One grid can be singular by chance.
-
-
-@dataclass(frozen=True)
-class Cut:
-    """The first grid, the part of it that is reported, and the error of cutting the domain there."""
-
-    grid: Grid
-    span: tuple[float, float]
-    error: Bound | None = None
+# Past this many unknowns the response to rounding has converged, and an iterative solver does not compute it again.
+MAX_CONDITIONING_UNKNOWNS = 2**13
+SOLVER_SHARE = 1e-2  # The linear solver's share of the allowed error.
+MAX_RESPONSE_GROWTH = 1.5  # A response that grows by this factor from grid to grid may be that of a singular equation.
+MAX_SINGULAR_GRIDS = 3  # So many in a row show a singular equation. One grid can be singular by chance.
 
 
-def smallest_allowed(goal: Goal, grid: Grid, values: Array) -> float:
-    """The least error that the goal asks of values [component, node]."""
-    wanted = values[:, :1] if goal.at is None else grid.interpolate(values, goal.at)
-    return float(goal.allowed(wanted, float(np.abs(values).max())).min())
+class RombergSequence:
+    """Doubling grids. Each starts from the solution on the one before, and adds a row to one Romberg table.
 
+    Parameters
+    ----------
+    structure : Structure
+        The equation and its derivatives.
+    rule : ProductRule
+        The quadrature rule over the first grid's span.
+    domain : TruncatedDomain
+        The first grid, and the part of it that is reported.
+    goal : Goal
+        It sets the tolerance of the linear solver.
+    """
 
-class Ladder:
-    """Each grid starts from the solution on the one before, and adds to one Romberg table."""
-
-    def __init__(self, structure: Structure, tables: Tables, cut: Cut, goal: Goal) -> None:
-        self.structure, self.tables, self.cut, self.goal = structure, tables, cut, goal
+    def __init__(self, structure: Structure, rule: ProductRule, domain: TruncatedDomain, goal: Goal) -> None:
+        self._structure = structure
+        self._rule = rule
+        self._domain = domain
+        self._goal = goal
         has_atoms = any(len(term.law.atoms[0]) for term in structure.jumps if term.law)
-        self._has_stray_atoms = has_atoms and not cut.grid.segment
+        self._has_atoms_between_nodes = has_atoms and not domain.first_grid.segment
         self._restart()
 
-    def climb(self, most: int) -> Iterator[list[GridSolution]]:
-        """The solution and then its extrapolations, on each grid of up to `most` cells that can be judged."""
-        grid, coarse, failures = self.cut.grid, None, 0
-        while grid.cells <= most:
+    def solutions(self, max_cells: int) -> Iterator[list[GridSolution]]:
+        """Solve on each grid of up to `max_cells` cells.
+
+        Yields
+        ------
+        list of GridSolution
+            From the fourth grid on: the plain solution, and then its extrapolations that have an error estimate.
+
+        Raises
+        ------
+        EquationError
+            If the equation is singular.
+        """
+        grid = self._domain.first_grid
+        coarse: Grid | None = None
+        singular_grids = 0
+        while grid.cells <= max_cells:
             try:
-                residue = self._solve(grid, coarse)
+                solver_error = self._add_grid(grid, coarse)
             except np.linalg.LinAlgError:
-                failures += 1
-                if failures == MAX_FAILURES:
+                singular_grids += 1
+                if singular_grids == MAX_SINGULAR_GRIDS:
                     raise EquationError(SINGULAR) from None
                 self._restart()
             else:
-                failures = 0
-                if coarse and self._tableau.judged:
-                    yield list(self._judge(grid, coarse, residue))
-            grid, coarse = grid.refined(), grid
+                singular_grids = 0
+                if coarse is not None and self._table.estimable_columns:
+                    yield self._with_errors(grid, coarse, solver_error)
+            coarse = grid
+            grid = grid.refined()
 
     @property
-    def is_settled(self) -> bool:
-        """Whether the equation is known not to be singular. Its solution alone may not show that."""
-        return len(self._stiffness) < 2 or abs(self._stiffness[-2]) < GROWS * abs(self._stiffness[-1])
+    def is_known_nonsingular(self) -> bool:
+        """Whether the response to a test load has stopped growing, or needs no test.
+
+        The solution alone does not show that, since a singular equation may well have solutions.
+        """
+        if len(self._stiffnesses) < 2:
+            return True
+        previous, last = self._stiffnesses[-2:]
+        return abs(previous) < MAX_RESPONSE_GROWTH * abs(last)
 
     def _restart(self) -> None:
-        self._tableau = Tableau(error_powers(self.tables))
-        self._stiffness: list[complex] = []
-        self._outer = np.empty((0, 2))
+        self._table = RombergTable(error_powers(self._rule))
+        self._stiffnesses: list[complex] = []
+        self._outer_values = np.empty((0, 2))  # [component, side], from the last grid.
 
-    def _solve(self, grid: Grid, coarse: Grid | None) -> float:
-        """Add a grid to the tableau, and return the linear solver's error."""
-        columns, guess, enough, missed = self._tableau.columns, np.zeros(1), 0.0, None
-        if coarse and columns:
-            last, better = columns[0].values, columns[:2][-1].values
-            expected = coarse.prolong(better + (last - better) / 4)
-            guess = np.hstack([self._outer[:, :1], expected, self._outer[:, 1:]])
-            enough = SOLVER_SHARE * smallest_allowed(self.goal, coarse, last)
-            if self._has_stray_atoms:
-                missed = RoughPart(self.structure, self.tables, grid, better).missed()
-        inverse = Inverse(System(self.structure, self.tables, grid, missed))
-        u, residue = inverse.solve(np.broadcast_to(guess, inverse.system.shape), enough)
-        if inverse.is_direct or u.size <= PROBED or len(columns) < 3:
-            self._rounding = grid, rounding_errors(inverse, u)
-            if may_be_singular(self.structure):
-                self._stiffness.append(stiffness(inverse))
-                if vanishes(self._stiffness):
-                    raise EquationError(SINGULAR)
-        self._outer = u[:, [0, -1]]
-        self._tableau.add(u[:, 1:-1], coarse)
-        return residue
+    def _add_grid(self, grid: Grid, coarse: Grid | None) -> float:
+        """Solve on a grid and add it to the table. Returns the linear solver's absolute error."""
+        columns = self._table.columns
+        guess = np.zeros(1)
+        tolerance = 0.0
+        correction = None
+        if coarse is not None and columns:
+            plain = columns[0].values
+            extrapolated = columns[1].values if len(columns) > 1 else plain
+            # Halving the step leaves a quarter of the error.
+            expected = coarse.prolong(extrapolated + (plain - extrapolated) / 4)
+            guess = np.hstack([self._outer_values[:, :1], expected, self._outer_values[:, 1:]])
+            tolerance = SOLVER_SHARE * smallest_allowed_error(self._goal, coarse, plain)
+            if self._has_atoms_between_nodes:
+                correction = NonsmoothPart(self._structure, self._rule, grid, extrapolated).correction()
 
-    def _judge(self, grid: Grid, coarse: Grid, residue: float) -> Iterator[GridSolution]:
-        equation, columns, cut = self.structure.equation, self._tableau.judged, self.cut
-        size = float(np.abs(columns[0].values[:, grid.covering(cut.span)]).max())
-        rough = RoughPart(self.structure, self.tables, grid, columns[-1].values)
-        known = rough.at_nodes()
-        probed, rounding = self._rounding
-        noise = probed.bound(rounding, coarse.nodes) + PRECISION * envelope(known[:, ::2]) + 2 * residue
-        shared = {"rounding": (coarse, noise)} | ({"cut": cut.error} if cut.error else {})
-        between = interpolation_errors(columns[0].values - known, coarse)
-        # Atoms between the nodes cause erratic errors, which jumps carry about a cell of the first grid.
-        reach = self._has_stray_atoms * coarse.cells // cut.grid.cells
+        system = System(self._structure, self._rule, grid, correction)
+        solver = LinearSolver(system)
+        u, solver_error = solver.refine(np.broadcast_to(guess, system.shape), tolerance)
+        precedes_first_estimate = len(columns) < CHANGES_NEEDED
+        if solver.is_direct or u.size <= MAX_CONDITIONING_UNKNOWNS or precedes_first_estimate:
+            self._measure_conditioning(solver, u)
+        self._outer_values = u[:, [0, -1]]
+        self._table.add(u[:, 1:-1], coarse)
+        return solver_error
+
+    def _measure_conditioning(self, solver: LinearSolver, u: Array) -> None:
+        """Renew the rounding errors, and raise if the grids so far show a singular equation."""
+        self._rounding_errors = NodalErrors(solver.system.grid, rounding_errors(solver, u))
+        if may_be_singular(self._structure):
+            self._stiffnesses.append(stiffness(solver))
+            if tends_to_zero(self._stiffnesses):
+                raise EquationError(SINGULAR)
+
+    def _with_errors(self, grid: Grid, coarse: Grid, solver_error: float) -> list[GridSolution]:
+        """The last row of the table, as far as its errors can be estimated."""
+        equation = self._structure.equation
+        domain = self._domain
+        columns = self._table.estimable_columns
+        plain = columns[0].values
+        size = float(np.abs(plain[:, grid.covering(domain.span)]).max())
+        nonsmooth_part = NonsmoothPart(self._structure, self._rule, grid, columns[-1].values)
+        nonsmooth_values = nonsmooth_part.at_nodes()
+        interpolation_errors = estimate_interpolation_errors(plain - nonsmooth_values, coarse)
+
+        subtraction_rounding = DATA_ROUNDING * envelope(nonsmooth_values[:, ::2])
+        # Extrapolation doubles the linear solver's error, as it does that of the data.
+        noise = self._rounding_errors.at(coarse.nodes) + subtraction_rounding + 2 * solver_error
+        shared_errors = {ErrorSource.ROUNDING: NodalErrors(coarse, noise)}
+        if domain.errors is not None:
+            shared_errors[ErrorSource.TRUNCATION] = domain.errors
+
+        # Atoms between the nodes cause erratic errors, which the jumps carry over about a cell of the first grid.
+        radius = coarse.cells // domain.first_grid.cells if self._has_atoms_between_nodes else 0
+        solutions = []
         for column in columns:
-            errors = shared | {"grid": (coarse, envelope(column.errors(noise), reach))}
-            beyond = errors_beyond(equation, grid, column.values, cut.span, float(noise.max()))
-            where, values = (equation, grid, cut.grid, cut.span), column.values - known
-            yield GridSolution(*where, values, rough, size, errors, between, column.errors_at_ends(), beyond)
+            discretisation_errors = NodalErrors(coarse, envelope(column.errors(noise), radius))
+            solution = GridSolution(
+                equation=equation,
+                grid=grid,
+                first_grid=domain.first_grid,
+                span=domain.span,
+                smooth_values=column.values - nonsmooth_values,
+                nonsmooth_part=nonsmooth_part,
+                size=size,
+                errors=shared_errors | {ErrorSource.DISCRETISATION: discretisation_errors},
+                interpolation_errors=interpolation_errors,
+                errors_at_ends=column.errors_at_ends(),
+                errors_beyond=estimate_errors_beyond(equation, grid, column.values, domain.span, float(noise.max())),
+            )
+            solutions.append(solution)
+        return solutions

@@ -1,4 +1,4 @@
-"""The equation on one grid: its terms' rows, and the rows that close it."""
+"""The discrete equations on one grid, as an operator that is never formed."""
 
 import math
 from dataclasses import dataclass
@@ -6,227 +6,200 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Structure
-from ie_solver.analysis.truncation import Balance, find_balance, forcing_beyond
+from ie_solver.analysis.posing import LEFT, Structure
 from ie_solver.arrays import Array
-from ie_solver.laws.law import Law
-from ie_solver.methods.quadrature.grid import WIDTH, Grid
-from ie_solver.methods.quadrature.parts import INSIDE, Action, Tables, Toeplitz, cell_moments, unsuitable
-
-FFT_ROUNDING = 4e-3  # Of a precise convolution, against that of the data.
-VANISHING = 0.9  # A kernel that falls by this ratio when a tiny lag is halved is 0 on the diagonal.
-# This difference vanishes on a smooth u, and not on one that is unbounded or alternates in sign.
-SMOOTHNESS = np.diff(np.eye(WIDTH), WIDTH - 1).ravel() / 2 ** (WIDTH - 1)
+from ie_solver.methods.quadrature.actions import Action, Toeplitz
+from ie_solver.methods.quadrature.closing import Row, balance_rows, boundary_rows, first_kind_rows, usable_balance
+from ie_solver.methods.quadrature.convolution import PRECISE_ROUNDING
+from ie_solver.methods.quadrature.grid import Grid
+from ie_solver.methods.quadrature.refusal import unsuitable
+from ie_solver.methods.quadrature.subtraction import KinkCorrection
+from ie_solver.methods.quadrature.weights import ProductRule
 
 
 @dataclass
-class Part:
-    """weight ⊗ (coefficient × action), in the equations of one order."""
+class DiscreteTerm:
+    """weight ⊗ (coefficient × action): one term in the equations of one order.
+
+    Attributes
+    ----------
+    order : int
+        The order of those equations.
+    weight : ndarray, [equation, component]
+        The term's weight, with zeros in the equations of other orders.
+    coefficient : ndarray, [row] or [1]
+        The coefficient's average in each row, or a single 1 if there is none.
+    action : Action
+        What the term does to one component.
+    """
 
     order: int
     weight: Array
     coefficient: Array
     action: Action
 
+    @property
+    def rows(self) -> slice:
+        """The rows that the term fills: all but those of the outer values and of the first `order` nodes."""
+        return slice(1 + self.order, -1)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether any factor is complex."""
+        return np.iscomplexobj(self.weight) or np.iscomplexobj(self.coefficient) or self.action.is_complex
+
     def __call__(self, u: Array, precise: bool = False) -> Array:
+        """The term's rows [..., equation, row] for the vectors u."""
         return self.weight @ self.action(u, precise) * self.coefficient
 
 
-@dataclass
-class Row:
-    """Weights on some entries of the flattened vector."""
-
-    columns: Array
-    weights: Array
-    is_derivative: bool = False
-
-    def __call__(self, flat: Array) -> Array:
-        entries = flat[..., self.columns]
-        return (entries - entries[..., :1] if self.is_derivative else entries) @ self.weights
-
-
-def usable_balance(structure: Structure, span: tuple[float, float]) -> Balance | None:
-    """The balance, if the forcing has an integral and something in the domain feels the far value."""
-    balance = find_balance(structure)
-    if balance is None or forcing_beyond(structure.equation, span[RIGHT]) is None:
-        return None
-    return balance if looks_right(structure, span) else None
-
-
-def looks_right(structure: Structure, span: tuple[float, float]) -> bool:
-    """Whether u depends on what lies beyond the span's right end."""
-    closed = any(side == RIGHT for _, side in structure.closing(span).ends)
-    terms = structure.equation.terms
-    return closed or any(term.kind == "fredholm" or (term.law and term.law.upper) for term in terms)
-
-
 class System:
-    """Vectors are [..., component, left value + nodes + right value], and so are the rows.
+    """The linear system on one grid. Vectors are [..., component, left value + nodes + right value], and so are rows.
 
-    An equation of order r leaves its rows 1 to r to the conditions. `missed` comes from RoughPart.
+    Parameters
+    ----------
+    structure : Structure
+        The equation and its derivatives.
+    rule : ProductRule
+        The quadrature rule over the grid's span.
+    grid : Grid
+        The grid.
+    correction : KinkCorrection, optional
+        What a piecewise linear u misses of the equations. It is taken off the load.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape of one vector.
+    orders : ndarray of int, [equation]
+        The order of each equation.
+    load : ndarray
+        The right-hand side.
+    terms : list of DiscreteTerm
+        Their sum gives the rows of the equations.
+    equation_mask : ndarray
+        1 in those rows, and 0 in the closing rows.
+    local_rows : dict
+        The closing rows by their flat index, with the far values held at the limit. Each has only a few entries.
+    balance_rows : dict
+        The rows that replace those of the far values, if the equation has a balance.
+    uses_fft : bool
+        Whether some term is a convolution or a jump.
+
+    Raises
+    ------
+    UnsuitableMethod
+        If the rule cannot take the equation.
     """
 
     def __init__(
-        self, structure: Structure, tables: Tables, grid: Grid, missed: tuple[Array, Array] | None = None
+        self, structure: Structure, rule: ProductRule, grid: Grid, correction: KinkCorrection | None = None
     ) -> None:
-        self.structure, self.equation, self.tables, self.grid = structure, structure.equation, tables, grid
+        self.structure = structure
+        self.equation = structure.equation
+        self.rule = rule
+        self.grid = grid
         count = self.equation.components
-        self.shape = count, grid.cells + 3
+        self.shape = (count, grid.cells + 3)
         self.orders = np.empty(count, int)
         self.orders[structure.rows] = structure.orders
+
         self.load = np.zeros(self.shape, complex)
-        self.parts: list[Part] = []
-        self.closing: dict[int, Row] = {}
-        self.balance: dict[int, Row] = {}  # These replace the closing rows of the right values.
-        for order in map(int, np.unique(self.orders)):
-            self._add_equations(order)
-        known, flow = missed or (0.0, np.zeros(count))
-        self._flow: Array = flow
-        self.load[:, 2:-1] -= known
-        self.convolves = any(isinstance(part.action, Toeplitz) for part in self.parts)
-        self._close()
-        self.kept = np.ones(self.shape)  # 1 in the equations' rows.
-        self.kept.reshape(-1)[list(self.closing)] = 0
-        numbers = (a for part in self.parts for a in (part.weight, part.coefficient, *vars(part.action).values()))
-        self.is_complex = bool(self.load.imag.any()) or any(map(np.iscomplexobj, numbers))
+        self.terms: list[DiscreteTerm] = []
+        for order in np.unique(self.orders):
+            self._add_equations(int(order))
+        self.uses_fft = any(isinstance(term.action, Toeplitz) for term in self.terms)
+
+        flow_correction = np.zeros(count)
+        if correction is not None:  # Only equations of order 1 have one.
+            self.load[:, 2:-1] -= correction.rows
+            flow_correction = correction.flow
+
+        self.local_rows, self.balance_rows = self._close(flow_correction)
+        for index, row in self.closing_rows.items():
+            self.load.reshape(-1)[index] = row.value
+        self.equation_mask = np.ones(self.shape)
+        self.equation_mask.reshape(-1)[list(self.local_rows)] = 0
+
+        self.is_complex = bool(self.load.imag.any()) or any(term.is_complex for term in self.terms)
         self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
-        self.load = self.load if self.is_complex else self.load.real.copy()
+        if not self.is_complex:
+            self.load = self.load.real.copy()
+
+    @property
+    def closing_rows(self) -> dict[int, Row]:
+        """All rows that are not the equations' own, by their flat index."""
+        return self.local_rows | self.balance_rows
 
     def __call__(self, u: Array, precise: bool = False) -> Array:
-        """The rows. A residual has to be `precise`, or a tail would drown in the rounding of the FFT."""
+        """The matrix times u. A residual has to be `precise`, or a tail would drown in the rounding of the FFT."""
         rows = np.zeros_like(u)
-        for part in self.parts:
-            rows[..., 1 + part.order : -1] += part(u, precise)
-        flat, out = (array.reshape(*u.shape[:-2], -1) for array in (u, rows))
-        for index, row in (self.closing | self.balance).items():
-            out[..., index] = row(flat)
+        for term in self.terms:
+            rows[..., term.rows] += term(u, precise)
+        flat_u = u.reshape(*u.shape[:-2], -1)
+        flat_rows = rows.reshape(flat_u.shape)
+        for index, row in self.closing_rows.items():
+            flat_rows[..., index] = row(flat_u)
         return rows
 
-    def sizes(self, u: Array, load: Array) -> Array:
-        """The sizes of what each row sums: one load for the equations, and one for the closing rows."""
-        inner, outer = np.abs(load), np.abs(load) * (1 - self.kept)
-        for part in self.parts:
-            inner[:, 1 + part.order : -1] += np.abs(part.weight) @ np.abs(part.action(u) * part.coefficient)
-        if self.convolves:  # An FFT spreads its rounding over all rows, with random signs.
-            inner += FFT_ROUNDING * np.linalg.norm(inner / self.grid.cells, axis=1, keepdims=True)
-        for index, row in self.balance.items():
-            outer.reshape(-1)[index] += np.abs(u.ravel()[row.columns]) @ np.abs(row.weights)
-        return np.stack([inner * self.kept, outer])
+    def term_sizes(self, u: Array, load: Array) -> Array:
+        """The summed sizes of the terms in each row, to which the row's rounding is proportional.
 
-    def index(self, component: Any, node: Any) -> Any:
-        """The place in a flattened vector; the outer values are nodes −1 and cells + 1."""
-        return component * self.shape[1] + node + 1
+        Returns two loads, [2, component, row]: one for the equations' rows, and one for the closing rows.
+        """
+        in_equations = np.abs(load)
+        for term in self.terms:
+            in_equations[:, term.rows] += np.abs(term.weight) @ np.abs(term.action(u) * term.coefficient)
+        if self.uses_fft:  # An FFT spreads its rounding over all rows, with random signs.
+            in_equations += PRECISE_ROUNDING * np.linalg.norm(in_equations / self.grid.cells, axis=1, keepdims=True)
+
+        in_closing = np.abs(load) * (1 - self.equation_mask)
+        for index, row in self.balance_rows.items():
+            in_closing.reshape(-1)[index] += np.abs(u.ravel()[row.columns]) @ np.abs(row.weights)
+        return np.stack([in_equations * self.equation_mask, in_closing])
 
     def _add_equations(self, order: int) -> None:
-        equation, grid, chosen = self.equation, self.grid, self.orders == order
+        """Add the load and the terms of all equations of one order."""
+        equation, grid, rule = self.equation, self.grid, self.rule
+        has_order = self.orders == order
+        rows = slice(1 + order, -1)
         if callable(equation.forcing):
-            forcing = self.tables.average(equation.sample_forcing, grid, order)
+            forcing = rule.row_averages(equation.sample_forcing, grid, order)
         else:
             forcing = equation.forcing[:, None]
-        self.load[chosen, 1 + order : -1] = forcing[chosen]
+        self.load[has_order, rows] = forcing[has_order]
+
         for term in equation.terms:
-            weight = term.matrix(len(chosen)) * chosen[:, None]
+            weight = term.matrix(equation.components) * has_order[:, None]
             if not weight.any():
                 continue
             if term.order > order:
                 raise unsuitable("one equation holds a derivative of higher order than its own")
-            coefficient = self.tables.average(term.coefficient, grid, order)[0] if term.factors else np.ones(1)
-            self.parts += [Part(order, weight, coefficient, a) for a in self.tables.actions(term, grid, order)]
+            coefficient = rule.row_averages(term.coefficient, grid, order)[0] if term.factors else np.ones(1)
+            for action in rule.actions(term, grid, order):
+                self.terms.append(DiscreteTerm(order, weight, coefficient, action))
             if term.kind == "convolution" and math.isinf(equation.domain[LEFT]):
-                length = np.array(self.tables.length)
-                mass = self.tables.kernel(term).moments(0 * length, length, 1) * length
-                self.load[:, 1 + order : -1] -= np.outer(weight @ equation.boundary_value(LEFT), mass * coefficient)
+                # The action only sees u less its left limit. The limit times the kernel's mass is known.
+                length = np.array(rule.length)
+                mass = rule.kernel_integrals(term).moments(0 * length, length, 1) * length
+                self.load[:, rows] -= np.outer(weight @ equation.boundary_value(LEFT), mass * coefficient)
 
-    def _set(self, index: int, columns: Any, weights: Any, value: complex = 0.0) -> None:
-        self.closing[index] = Row(np.asarray(columns), np.asarray(weights))
-        self.load.reshape(-1)[index] = value
+    def _close(self, flow_correction: Array) -> tuple[dict[int, Row], dict[int, Row]]:
+        """The local closing rows, and those of the balance."""
+        structure, grid = self.structure, self.grid
+        span = (grid.low, grid.high)
+        closing = structure.closing(span)
+        local = boundary_rows(structure, closing, grid, self.orders)
+        local |= first_kind_rows(structure, self.rule, grid, self._is_first_kind())
+        balance = usable_balance(structure, span)
+        if balance is None:
+            return local, {}
+        return local, balance_rows(balance, closing, self.rule, grid, self.orders, flow_correction)
 
-    def _close(self) -> None:
-        grid, span = self.grid, (self.grid.low, self.grid.high)
-        closing, outer = self.structure.closing(span), (-1, grid.cells + 1)
-        free = [self.index(row, node) for row, order in enumerate(self.orders) for node in range(order)]
-        for side in (LEFT, RIGHT):
-            for component, value in enumerate(self.equation.boundary_value(side)):
-                self._set(index := self.index(component, outer[side]), [index], [1.0], value)
-        if any({(c, LEFT), (c, RIGHT)} <= set(closing.ends) for c in np.flatnonzero(closing.drifting)):
-            raise unsuitable("a drift leaves the domain at both ends")
-        for condition in closing.conditions:
-            nodes, weights = grid.derivative(condition.at, condition.derivative)
-            self._set(index := free.pop(), self.index(condition.component, nodes), weights, condition.value)
-            self.closing[index].is_derivative = condition.derivative > 0
-        for end in closing.ends:
-            columns = self.index(end[0], np.array([end[1] * grid.cells, outer[end[1]]]))
-            given = end in closing.entering
-            self._set(free.pop(), columns, [1.0, given - 1.0], closing.entering.get(end, 0.0))
-        smooth = [(free.pop(), component, side * grid.cells) for component, side in closing.regular]
-        for component in set(np.flatnonzero(closing.drifting).tolist()) - {end[0] for end in closing.ends}:
-            drift = self.structure.coefficient(1, grid.nodes)[component]
-            smooth.append((free.pop(), component, int(np.abs(drift).argmin())))
-        smooth += [(self.index(row, 0), component, 0) for row, component in self._first_kind()]
-        for index, component, node in smooth:
-            nodes = grid.window(np.array(node)) + np.arange(WIDTH)
-            self._set(index, self.index(component, nodes), SMOOTHNESS)
-        if balance := usable_balance(self.structure, span):
-            self._close_by_balance(balance, closing.ends)
-
-    def _first_kind(self) -> list[tuple[int, int]]:
-        """The (equation, component) pairs whose row at the first node says nothing."""
-        local = self.orders > 0
-        for part in self.parts:
-            if part.order == 0 and part.coefficient[0] and part.action.sees_start:
-                local = local | part.weight.any(axis=1)
-        pairs = enumerate(self.structure.rows)
-        found = [(int(row), component) for component, row in pairs if not local[row]]
-        if any(self._vanishes_on_diagonal(row) for row, _ in found):
-            raise unsuitable("it is of the first kind, and its kernel vanishes on the diagonal")
-        return found
-
-    def _vanishes_on_diagonal(self, row: int) -> bool:
-        x = self.equation.interior_points()[1:2]
-        lags = 1e-6 * self.tables.length * np.array([1, 2])
-        total = np.zeros((self.shape[0], 2))
-        for term in self.equation.terms:
-            kernel = np.ones(2)
-            if term.kernel:
-                kernel = term.sample_kernel(*([lags] if term.kind == "convolution" else [x, x - lags]))
-            total = total + np.outer(term.matrix(len(total))[row], term.coefficient(x) * kernel)
-        near, far = np.abs(total).max(axis=0)
-        return bool(near <= VANISHING * far)
-
-    def _close_by_balance(self, balance: Balance, ends: list[tuple[int, int]]) -> None:
-        """The equations summed over all that lies beyond the grid give the far value."""
-        grid, limit, components = self.grid, self.equation.boundary_value(RIGHT), np.arange(self.shape[0])
-        row = np.zeros(self.shape)  # It acts on u − limit.
-        met = np.array([(component, RIGHT) in ends for component in components])
-        for term in self.equation.terms:
-            weights = balance.weights @ term.matrix(len(row))
-            # Equations that hold at the nodes are summed by the trapezoid rule, so that the sum telescopes.
-            at_nodes = (balance.weights * (self.orders == 0)) @ term.matrix(len(row))
-            if term.order == 1:
-                row[components, np.where(met, -1, -2)] -= weights
-            elif term.order == 2:
-                nodes, slope = grid.derivative(grid.high, 1)
-                row[:, nodes + 1] -= np.outer(weights, slope)
-            elif term.law and term.law.upper:
-                row[:, -1] -= weights * term.law.upper.mean
-                row[:, -2:] += np.outer(at_nodes, [1, -1]) * self._trapezoid_error(term.law)
-            if term.law and (tail := term.law.lower):
-                mean, tilt = cell_moments(self.tables.kernel(tail), grid, 2)[::-1].T * grid.step / 2
-                row[:, 1:-2] += np.outer(weights, mean) + np.outer(weights - at_nodes, tilt)
-                row[:, 2:-1] += np.outer(weights, mean) - np.outer(weights - at_nodes, tilt)
-                row[:, 0] += weights * tail.stop_loss(np.array(grid.high - grid.low))
-        far, pivot = self.index(components, grid.cells + 1), np.abs(balance.shape).argmax()
-        ratios = balance.shape / balance.shape[pivot]
-        self.load[:, -1] = limit - ratios * limit[pivot]
-        self.balance = {i: Row(np.array([i, far[pivot]]), np.array([1, -r])) for i, r in zip(far, ratios, strict=True)}
-        scale = np.abs(row).sum()
-        self.balance[far[pivot]] = Row(np.arange(row.size), row.ravel() / scale)
-        beyond = forcing_beyond(self.equation, grid.high)
-        self.load[pivot, -1] = (balance.weights @ (beyond - self._flow) + row.sum(axis=1) @ limit) / scale
-
-    def _trapezoid_error(self, law: Law) -> float:
-        """Of the integral of the upper tail over the grid's length."""
-        assert law.upper is not None
-        lags = self.grid.step * np.arange(self.grid.cells + 1)
-        exact = law.upper.mean - law.upper.stop_loss(lags[-1:])[0]
-        return np.trapezoid(law.upper_tail(lags * INSIDE), dx=self.grid.step) - exact
+    def _is_first_kind(self) -> Array:
+        """A mask of the equations that have no derivative, and whose row at the first node is empty."""
+        is_first_kind = self.orders == 0
+        for term in self.terms:
+            if term.order == 0 and term.coefficient[0] and term.action.acts_at_first_node:
+                is_first_kind &= ~term.weight.any(axis=1)
+        return is_first_kind
