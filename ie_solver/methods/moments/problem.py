@@ -1,235 +1,224 @@
-"""An equation for u − limit on a half-line: its moment equations in a basis, and its residual at points."""
+"""The equation for v = u − limit on a half-line: its lengths, its conditions and its data."""
 
 import math
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ie_solver.analysis.posing import LEFT, RIGHT, Structure
 from ie_solver.analysis.scales import find_scales
-from ie_solver.arrays import EPSILON, Array, Function, rounded
+from ie_solver.arrays import EPSILON, Array, Function
 from ie_solver.equation import Condition, Equation
 from ie_solver.errors import UnsuitableMethod
-from ie_solver.laws.tails import Tail
-from ie_solver.methods.moments.actions import NODES, Kernel, integrate
-from ie_solver.methods.moments.basis import Basis, Rule, merged, upper_toeplitz
-from ie_solver.methods.moments.lengths import find_horizon, find_lengths, placed
-from ie_solver.methods.moments.system import MomentSystem
+from ie_solver.methods.moments.basis import Basis, GaussRule, merge_edges
+from ie_solver.methods.moments.kernels import DifferenceKernel, integrate_general_kernel
+from ie_solver.methods.moments.lengths import find_data_range, find_lengths, points_at
 from ie_solver.numerics.piecewise import Piecewise, tabulate
-from ie_solver.numerics.precision import Number
 from ie_solver.operators import Term
 
-FAR = 2.0**32  # Times the last point: a Fredholm kernel is integrated against the limit this far.
-SURVEYED = 2.0**10  # Times the largest length: the data are searched for kinks and peaks this far.
-MAX_FEATURES = 600  # Panels spent on them.
-EXTRA_MOMENTS = 32  # What is dropped beyond them shows in the residual.
-NEGLIGIBLE = 1e-20  # A tail that has fallen to this share needs no panels of its own.
-ROUNDING = 4 * EPSILON  # Of each term in a residual.
-CANCELLED = 32 * EPSILON  # Terms that cancel to this share on the constant limit are meant to cancel exactly.
-
-Constant = Array | float  # A term applied to the function 1, at each point or at all alike.
+SURVEY_RANGE = 2.0**10  # The data are searched for kinks and peaks up to this multiple of the longest length.
+MAX_DATA_EDGES = 600  # The panels that a rule spends on those.
+FREDHOLM_RANGE = 2.0**32  # A Fredholm kernel is integrated against the limit up to this multiple of the last point.
+DIAGONAL_WIDTH = 8  # The panels beside a kernel's diagonal narrow to this multiple of the shortest length.
+# Terms that cancel to this share of their sizes on the constant limit are meant to cancel exactly.
+CANCELLATION_TOLERANCE = 32 * EPSILON
 
 
 class Problem:
-    """Every point here is a distance from the left end."""
+    """What all bases share of one equation. Every point here is a distance from the left end.
+
+    Parameters
+    ----------
+    equation : Equation
+        An equation on a domain (a, ∞).
+
+    Attributes
+    ----------
+    start : float
+        The left end, a.
+    limit : ndarray, [component]
+        The limit of u at infinity.
+    left_value : ndarray, [component]
+        The value of v left of the domain.
+    data_range : float
+        How far the data can be evaluated.
+    shortest_length, longest_length : float
+        The range of the lengths in the equation.
+    conditions : list of Condition
+        The conditions that the decay of the basis does not meet by itself.
+    convolution_kernels : dict
+        The `DifferenceKernel` of each convolution term.
+
+    Raises
+    ------
+    UnsuitableMethod
+        If the equation is of the first kind.
+    EquationError
+        If it has too few or too many conditions.
+    """
 
     def __init__(self, equation: Equation) -> None:
-        self.equation, self.count, self.structure = equation, equation.components, Structure(equation)
+        self.equation = equation
+        self.components = equation.components
+        self.structure = Structure(equation)
+        self.start = equation.domain[LEFT]
         self.limit = equation.boundary_value(RIGHT)
-        self.horizon = find_horizon(equation)
-        self.shortest, self.longest = find_lengths(equation, self.horizon)
-        self._surveyed = min(max(SURVEYED * self.longest, 4 * find_scales(equation).long), self.horizon)
-        self.conditions, self._closed = self._closing()
-        self._kernels = {term: self._kernel(term) for term in equation.terms_of("convolution")}
-        self._features = self._find_features()
-        if not self.leading(self.longest * np.array([0.21, 0.47, 0.83])).any(axis=(0, 2)).all():
+        self.left_value = equation.boundary_value(LEFT) - self.limit
+
+        self.data_range = find_data_range(equation)
+        self.shortest_length, self.longest_length = find_lengths(equation, self.data_range)
+        survey_end = max(SURVEY_RANGE * self.longest_length, 4 * find_scales(equation).long)
+        self._survey_end = min(survey_end, self.data_range)
+
+        self.conditions, self._conditions_per_equation = self._find_conditions()
+        self.convolution_kernels = {term: self._convolution_kernel(term) for term in equation.terms_of("convolution")}
+        self._data_edges = self._find_data_edges()
+
+        arbitrary_points = self.longest_length * np.array([0.21, 0.47, 0.83])
+        has_leading_term = self.leading_coefficients(arbitrary_points).any(axis=(0, 2))
+        if not has_leading_term.all():
             raise UnsuitableMethod("moments cannot take an equation of the first kind. Use galerkin.")
 
-    def rule(self, edges: Array, count: int) -> Rule:
-        """A rule on these panels, cut at the horizon, with further edges where the data need them."""
-        edges = np.unique(np.minimum(edges, self.horizon))
-        octaves = self.shortest * 2.0 ** np.arange(-4, math.log2(edges[-1] / self.shortest))
-        return Rule(merged(np.union1d(edges, octaves), self._features, MAX_FEATURES), count)
+    def gauss_rule(self, edges: Array, nodes_per_panel: int) -> GaussRule:
+        """A rule on these panels within the data's range, with more edges at each octave and where data need them."""
+        edges = np.unique(np.minimum(edges, self.data_range))
+        octaves = self.shortest_length * 2.0 ** np.arange(-4, math.log2(edges[-1] / self.shortest_length))
+        edges = merge_edges(np.union1d(edges, octaves), self._data_edges, MAX_DATA_EDGES)
+        return GaussRule(edges, nodes_per_panel)
 
-    def system(self, basis: Basis, number: Number = np.asarray) -> MomentSystem:
-        """The moment equations, in the kind of number that `number` makes."""
-        size = basis.size
-        # A coefficient brings higher moments of a convolution down among those that are kept.
-        varying = any(term.factors and term.kind in ("jump", "convolution") for term in self.equation.terms)
-        wide = replace(basis, size=size + EXTRA_MOMENTS * varying)
-        rule = self.rule(wide.edges(wide.span), NODES)
-        values = wide(rule.points)
-        tests = values[:, :size].T * (2 / basis.scale * rule.weights)
-        products, constants = [], []
-        load = number(np.zeros((self.count, size)))
-        constant: Constant
-        for term in self.equation.terms:
-            weight, factor = number(term.matrix(self.count)), term.coefficient(placed(self.equation, rule.points))
-            if term.kind in ("volterra", "fredholm"):
-                action = self._integral(term, basis, rule)
-                block, constant = number((tests * factor) @ action[:, :-1]), action[:, -1]
-            else:
-                full, constant = self._matrix(term, wide, number), self._constant(term, wide, rule)
-                kept = number((tests * factor) @ values @ rounded(full) if term.factors else full[:size])
-                block, load = kept[:, :size], load - np.outer(weight @ number(self._step), kept[:, -1])
-            products.append((weight, block))
-            constants.append(factor * constant)
-        load = load + number(self._forcing(rule.points, constants)[0] @ tests.T)
-        closing, targets = map(number, self.condition_system(basis))
-        return MomentSystem(products, load, self.condition_rows(size), closing, targets)
+    def coefficient(self, term: Term, points: Array) -> Array:
+        """A term's coefficient at the points."""
+        return term.coefficient(points_at(self.equation, points))
 
-    def condition_rows(self, size: int) -> Array:
-        rows = [(row + 1) * size - 1 - k for row, count in enumerate(self._closed) for k in range(count)]
-        return np.array(rows, int)
-
-    def condition_system(self, basis: Basis) -> tuple[Array, Array]:
-        """The conditions as equations for the coefficients."""
-        matrix, targets = np.zeros((len(self.conditions), self.count, basis.size)), []
-        for row, condition in zip(matrix, self.conditions, strict=True):
-            values = basis(np.array([condition.at - self.equation.domain[LEFT]]))[0]
-            row[condition.component] = values @ basis.derivative(condition.derivative)
-            targets.append(condition.value - self.limit[condition.component] * (not condition.derivative))
-        return matrix.reshape(len(targets), self.count * basis.size), np.array(targets)
-
-    def residual(self, basis: Basis, coefficients: Array, rule: Rule) -> Array:
-        """A bound on the size of the residual at the rule's points, rounding included, [component, point]."""
-        points, constants = rule.points, []
-        total, noise = np.zeros((2, self.count, len(points)))
-        for term in self.equation.terms:
-            weight, factor = term.matrix(self.count), term.coefficient(placed(self.equation, points))
-            parts, constant = self._actions(term, basis, rule)
-            for action, precision in parts:
-                total = total + factor * (weight @ coefficients @ action.T)
-                noise += np.abs(factor) * (np.abs(weight) @ np.abs(coefficients) @ np.abs(action.T)) * precision
-            constants.append(factor * constant)
-            if term.law and (tail := term.law.lower):
-                landing, gap = factor * tail.table(points), self._step - coefficients.sum(axis=1)
-                total = total + np.outer(weight @ gap, landing)
-                sizes = np.abs(self._step) + np.abs(coefficients).sum(axis=1)
-                noise += np.outer(np.abs(weight) @ (ROUNDING * sizes), np.abs(landing))
-        forcing, size = self._forcing(points, constants)
-        return np.abs(total - forcing) + noise + ROUNDING * size
-
-    def leading(self, points: Array) -> Array:
+    def leading_coefficients(self, points: Array) -> Array:
         """The coefficients of each component's highest derivative, [point, equation, component]."""
-        total = np.zeros((len(points), self.count, self.count))
+        total = np.zeros((len(points), self.components, self.components))
         for term in self.equation.terms_of("derivative", "jump"):
-            weight = term.matrix(self.count) * (self.structure.orders == term.order) * (-1 if term.law else 1)
-            total = total + np.multiply.outer(term.coefficient(placed(self.equation, points)), weight)
+            is_highest = self.structure.orders == term.order
+            sign = -1 if term.law else 1  # A jump, E u(x + Y) − u(x), holds −u(x).
+            weight = term.matrix(self.components) * is_highest * sign
+            total = total + np.multiply.outer(self.coefficient(term, points), weight)
         return total
 
-    @property
-    def _step(self) -> Array:
-        return self.equation.boundary_value(LEFT) - self.limit
+    def condition_rows(self, size: int) -> Array:
+        """The rows that the conditions take over, with `size` moments for each equation: each one's highest moments."""
+        rows: list[int] = []
+        for equation_index, count in enumerate(self._conditions_per_equation):
+            last_row = (equation_index + 1) * size - 1
+            rows += range(last_row, last_row - count, -1)
+        return np.array(rows, int)
 
-    def _matrix(self, term: Term, basis: Basis, number: Number) -> Array:
-        """A term that commutes with translation, without its weight and coefficient.
+    def condition_equations(self, basis: Basis) -> tuple[Array, Array]:
+        """The conditions as a matrix [condition, component·k] on the flattened coefficients, and their values."""
+        matrix = np.zeros((len(self.conditions), self.components, basis.size))
+        values = []
+        for row, condition in zip(matrix, self.conditions, strict=True):
+            functions = basis(np.array([condition.at - self.start]))[0]
+            row[condition.component] = functions @ basis.derivative(condition.derivative)
+            of_limit = self.limit[condition.component] * (0 if condition.derivative else 1)
+            values.append(condition.value - of_limit)
+        return matrix.reshape(len(values), self.components * basis.size), np.array(values)
 
-        One more column is for the function that is 1 left of the domain.
-        """
-        none = np.zeros(basis.size)
-        if term.kind == "convolution":
-            return np.column_stack([self._kernels[term].ahead(basis).T, none])
-        if term.law is None:
-            return np.column_stack([basis.derivative(term.order), none])
-        # E u(y + Y) − u(y) = ∫ P(Y > s) u′(y + s) ds, and a downward jump is the adjoint.
-        up, down = (
-            _of_tail(tail).moments(basis, number) if tail else number(none) for tail in (term.law.upper, term.law.lower)
-        )
-        slope = number(basis.derivative()[0])
-        ahead, behind = (upper_toeplitz(np.convolve(row, slope)[: basis.size]) for row in (up, down))
-        return np.column_stack([ahead + behind.T, down.cumsum() * (-2 * slope[0])])
+    def general_integral(self, term: Term, basis: Basis, rule: GaussRule) -> Array:
+        """A Volterra or Fredholm integral of each basis function and of 1, at the rule's points, [point, k + 1]."""
 
-    def _constant(self, term: Term, basis: Basis, rule: Rule) -> Constant:
-        """What a term that commutes with translation does to the function 1."""
-        if term.kind == "convolution" and self.limit.any():
-            return self._kernels[term].behind(Basis(basis.scale, 1), rule.points)[:, -1]
-        return float(term.kind == "derivative" and term.order == 0)
-
-    def _actions(self, term: Term, basis: Basis, rule: Rule) -> tuple[list[tuple[Array, float]], Constant]:
-        """A term's parts on the basis at the points, with their relative precision; and the term on 1."""
-        if term.kind == "derivative":
-            return [(basis(rule.points) @ basis.derivative(term.order), ROUNDING)], float(term.order == 0)
-        if term.law is not None:
-            slope, parts = basis.derivative(), []
-            if tail := term.law.upper:
-                action = basis(rule.points) @ _of_tail(tail).ahead(basis)
-                parts.append((action @ slope, ROUNDING + tail.uncertainty))
-            if tail := term.law.lower:
-                action = _of_tail(tail).behind(basis, rule.points)[:, :-1]
-                parts.append((-action @ slope, ROUNDING + tail.uncertainty))
-            return parts, 0.0
-        if term.kind == "convolution":
-            kernel = self._kernels[term]
-            action, precision = kernel.behind(basis, rule.points), ROUNDING + kernel.unresolved(basis)
-        else:
-            action, precision = self._integral(term, basis, rule), ROUNDING
-        return [(action[:, :-1], precision)], action[:, -1]
-
-    def _integral(self, term: Term, basis: Basis, rule: Rule) -> Array:
         def kernel(targets: Array, sources: Array) -> Array:
-            return term.sample_kernel(placed(self.equation, targets), placed(self.equation, sources))
+            return term.sample_kernel(points_at(self.equation, targets), points_at(self.equation, sources))
 
-        end = min(FAR * rule.edges[-1], self.horizon) if self.limit.any() else rule.edges[-1]
-        return integrate(kernel, basis, rule, 8 * self.shortest, end if term.kind == "fredholm" else None)
+        if term.kind == "volterra":
+            end = None
+        elif self.limit.any():
+            end = min(FREDHOLM_RANGE * rule.edges[-1], self.data_range)
+        else:
+            end = rule.edges[-1]
+        return integrate_general_kernel(kernel, basis, rule, DIAGONAL_WIDTH * self.shortest_length, end)
 
-    def _forcing(self, points: Array, constants: list[Array]) -> tuple[Array, Array]:
-        """The forcing less the terms applied to the limit, and the size of what was summed for it."""
-        parts = [self.equation.sample_forcing(placed(self.equation, points))]
-        fixed = [np.zeros(self.count)]
-        for term, constant in zip(self.equation.terms, constants, strict=True):
+    def forcing(self, points: Array, terms_on_one: list[Array]) -> tuple[Array, Array]:
+        """The forcing of v, which is that of u less the operator applied to the limit.
+
+        Parameters
+        ----------
+        points : ndarray, [point]
+            Where it is needed.
+        terms_on_one : list of ndarray, [point]
+            Each term, with its coefficient but without its weight, applied to the function 1.
+
+        Returns
+        -------
+        values, sizes : ndarray, [component, point]
+            The forcing, and the summed sizes of its parts. Both are 0 where the parts cancel to rounding.
+        """
+        equation = self.equation
+        parts = [equation.sample_forcing(points_at(equation, points))]
+        constant_parts = [np.zeros(self.components)]
+        for term, on_one in zip(equation.terms, terms_on_one, strict=True):
+            weight = term.matrix(self.components)
             if term.kind == "derivative" and not term.factors:
-                fixed += list((term.matrix(self.count) * self.limit * (term.order == 0)).T)
+                # Column by column, so that the cancellation within the rows of a generator is seen.
+                constant_parts += list((weight * self.limit * (term.order == 0)).T)
             else:
-                parts.append(-np.outer(term.matrix(self.count) @ self.limit, constant))
-        parts.append(-np.outer(_sum(fixed, CANCELLED)[0], np.ones(len(points))))
-        if not self.equation.terms_of("volterra", "fredholm"):
-            return _sum(parts, CANCELLED)
-        # Far out, x − t is rounded.
-        return _sum(parts, CANCELLED * (1 + np.abs(placed(self.equation, points)) / self.shortest))
+                parts.append(-np.outer(weight @ self.limit, on_one))
+        constant, _ = _sum_with_exact_cancellation(constant_parts, CANCELLATION_TOLERANCE)
+        parts.append(-np.outer(constant, np.ones(len(points))))
 
-    def _closing(self) -> tuple[list[Condition], Array]:
-        """The conditions that decay alone does not meet, and how many stand in for each equation."""
-        start, structure = self.equation.domain[LEFT], self.structure
-        closing = structure.closing((start, start + self._surveyed))
-        counts, conditions = np.where(closing.drifting, 0, structure.orders), list(closing.conditions)
+        tolerance: Array | float = CANCELLATION_TOLERANCE
+        if equation.terms_of("volterra", "fredholm"):  # Far out, a kernel's x − t is rounded.
+            tolerance = CANCELLATION_TOLERANCE * (1 + np.abs(points_at(equation, points)) / self.shortest_length)
+        return _sum_with_exact_cancellation(parts, tolerance)
+
+    def _find_conditions(self) -> tuple[list[Condition], Array]:
+        """The conditions that decay alone does not meet, and how many rows of each equation they take over."""
+        structure = self.structure
+        closing = structure.closing((self.start, self.start + self._survey_end))
+        conditions = list(closing.conditions)
+        # A component has as many conditions as its order, but a drifting one has one for each end that it leaves by.
+        counts = np.where(closing.drifting, 0, structure.orders)
         for component, side in closing.ends:
+            if closing.drifting[component]:
+                counts[component] += 1
             if side == LEFT:
                 value = closing.entering.get((component, side), self.equation.boundary_value(LEFT)[component])
-                conditions.append(Condition(start, value, 0, component))
-            counts[component] += (side == LEFT) - (not closing.drifting[component])
-        for component, _ in closing.regular:
+                conditions.append(Condition(self.start, value, 0, component))
+            else:  # The basis meets a condition at infinity by itself.
+                counts[component] -= 1
+        for component, _ in closing.regular:  # So it does the condition of being bounded.
             counts[component] -= 1
         return conditions, counts[np.argsort(structure.rows)]
 
-    def _table(self, function: Function) -> Piecewise:
-        end = self._surveyed
-        count = max(1, math.ceil(2 * math.log2(16 * end / self.shortest)))
-        return tabulate(function, np.append(0.0, end * 2.0 ** (np.arange(-count, 1) / 2)), EPSILON)
+    def _tabulate(self, function: Function) -> Piecewise:
+        """A function of the distance as piecewise polynomials, starting from half-octaves below the shortest length."""
+        end = self._survey_end
+        half_octaves = max(1, math.ceil(2 * math.log2(16 * end / self.shortest_length)))
+        edges = np.append(0.0, end * 2.0 ** (np.arange(-half_octaves, 1) / 2))
+        return tabulate(function, edges, EPSILON)
 
-    def _kernel(self, term: Term) -> Kernel:
+    def _convolution_kernel(self, term: Term) -> DifferenceKernel:
         def function(lags: Array) -> Array:
-            return term.sample_kernel(np.minimum(lags, self.horizon))
+            return term.sample_kernel(np.minimum(lags, self.data_range))
 
-        return Kernel(function, self._table(function).edges)
+        return DifferenceKernel(function, self._tabulate(function).edges)
 
-    def _find_features(self) -> Array:
+    def _find_data_edges(self) -> Array:
+        """Distances between which the coefficients, the forcing and the tails of the downward jumps are smooth."""
         equation = self.equation
-        functions = [term.coefficient for term in equation.terms if term.factors]
-        functions += [equation.sample_forcing] if callable(equation.forcing) else []
-        tables = [self._table(lambda y, f=f: f(placed(equation, y))) for f in functions]
-        tails = [_of_tail(term.law.lower) for term in equation.terms if term.law and term.law.lower]
-        edges = [table.edges for table in tables] + [tail.edges for tail in tails]
-        return np.unique(np.concatenate([equation.breaks - equation.domain[LEFT], *edges]))
+
+        def forcing(points: Array) -> Array:
+            return equation.sample_forcing(points_at(equation, points))
+
+        functions: list[Function] = [partial(self.coefficient, term) for term in equation.terms if term.factors]
+        if callable(equation.forcing):
+            functions.append(forcing)
+        tails = [term.law.lower for term in equation.terms if term.law and term.law.lower]
+
+        edges = [equation.breaks - self.start]
+        edges += [self._tabulate(function).edges for function in functions]
+        edges += [DifferenceKernel.from_tail(tail).edges for tail in tails]
+        return np.unique(np.concatenate(edges))
 
 
-def _of_tail(tail: Tail) -> Kernel:
-    heights = tail.table.coefficients[:, 0]
-    return Kernel(tail.table, tail.table.edges[: 1 + np.count_nonzero(heights > NEGLIGIBLE * heights[0])])
-
-
-def _sum(parts: list[Array], slack: Array | float) -> tuple[Array, Array]:
-    """The sum and the size of its parts, both 0 where they cancel."""
-    total, size = np.sum(parts, axis=0), np.abs(parts).sum(axis=0)
-    remains = np.abs(total) > slack * size
+def _sum_with_exact_cancellation(parts: list[Array], tolerance: Array | float) -> tuple[Array, Array]:
+    """The sum of the parts and the sum of their sizes, both 0 where the first is below `tolerance` times the second."""
+    total = np.sum(parts, axis=0)
+    size = np.abs(parts).sum(axis=0)
+    remains = np.abs(total) > tolerance * size
     return total * remains, size * remains
