@@ -7,40 +7,58 @@ import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 
-ROUNDING = 4 * EPSILON  # Sizes such as 0.1 and 0.3 are meant as multiples, and miss by less than this.
-MAX_STEPS = 10**6  # In the largest size. With many more, any two numbers would be multiples of one.
+LATTICE_ROUNDING = 4 * EPSILON  # Sizes such as 0.1 and 0.3 are meant as multiples, and miss by less than this.
+MAX_STEPS = 10**6  # Lattice steps in the largest size. With many more, any two numbers would share a lattice.
 MAX_DECIMALS = 12  # Significant digits of the largest size, for sizes that are written as decimals.
 
 
 def common_spacing(values: Array) -> float:
-    """The largest size of which all the values are multiples, or 0 if there is none."""
+    """The largest size of which all the values are multiples, up to rounding.
+
+    Parameters
+    ----------
+    values : ndarray
+        Sizes of either sign, [value].
+
+    Returns
+    -------
+    float
+        The spacing of their lattice, or 0 if they share none.
+    """
     largest = float(np.abs(values).max(initial=0))
     if not largest:
         return 0.0
-    steps = _steps_by_fractions(values / largest) or _steps_by_decimals(values, largest)
+    steps = _steps_by_fractions(values / largest)
+    if not steps:
+        steps = _steps_by_decimals(values, largest)
     return largest / steps if steps else 0.0
 
 
-def _strays(shares: Array, steps: float) -> Array:
-    """The shares that are no multiples of 1/steps."""
-    places = shares * steps
-    return shares[np.abs(places - np.round(places)) > ROUNDING * steps]
+def _off_lattice(ratios: Array, steps: float) -> Array:
+    """Those ratios that are not multiples of 1/steps."""
+    positions = ratios * steps
+    distances = np.abs(positions - np.round(positions))
+    return ratios[distances > LATTICE_ROUNDING * steps]
 
 
-def _steps_by_fractions(shares: Array) -> int:
-    """The least common denominator, by continued fractions."""
+def _steps_by_fractions(ratios: Array) -> int:
+    """The least common denominator of the ratios, by continued fractions, or 0 if it exceeds MAX_STEPS."""
     steps = 1
-    while len(strays := _strays(shares, steps)):
-        finer = math.lcm(steps, Fraction(strays[0]).limit_denominator(MAX_STEPS).denominator)
-        if not steps < finer <= MAX_STEPS:
+    while True:
+        remaining = _off_lattice(ratios, steps)
+        if not len(remaining):
+            return steps
+        denominator = Fraction(remaining[0]).limit_denominator(MAX_STEPS).denominator
+        more_steps = math.lcm(steps, denominator)
+        if not steps < more_steps <= MAX_STEPS:
             return 0
-        steps = finer
-    return steps
+        steps = more_steps
 
 
 def _steps_by_decimals(values: Array, largest: float) -> int:
-    unit = 10.0 ** (math.floor(math.log10(largest)) + 1 - MAX_DECIMALS)
-    if len(_strays(values / largest, largest / unit)):
+    """The lattice steps in the largest value if all are decimals of MAX_DECIMALS digits, and otherwise 0."""
+    last_digit = 10.0 ** (math.floor(math.log10(largest)) + 1 - MAX_DECIMALS)
+    if len(_off_lattice(values / largest, largest / last_digit)):
         return 0
-    wholes = np.abs(np.round(values / unit)).astype(np.int64)
-    return int(wholes.max() // np.gcd.reduce(wholes))
+    integers = np.abs(np.round(values / last_digit)).astype(np.int64)
+    return int(integers.max() // np.gcd.reduce(integers))

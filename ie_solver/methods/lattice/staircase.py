@@ -1,7 +1,8 @@
 """Passage below 0 at any time, for a process that only jumps on a lattice.
 
-In blocks as tall as the largest jump, the chain moves one block at a time. With D the matrix of its first descent by
-one block, the solution in block n is Dⁿ⁺¹ applied to its values below 0.
+Grouped in blocks as tall as the largest jump, the levels form a quasi-birth-death chain: it moves by at most one block
+at a time. With G the matrix of its first descent by one block, the solution in block n is Gⁿ⁺¹·b, where b holds its
+values in the block below 0.
 """
 
 from dataclasses import replace
@@ -12,71 +13,114 @@ from ie_solver import stop_reasons
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.lattice.levels import Levels
 
-MAX_BLOCK = 400  # Levels times states; this takes about two seconds.
-MAX_DOUBLINGS = 80  # Without a loading each one only halves the rest.
-NUDGE = 8 * EPSILON
-CHUNK = 4096
-UNDERFLOW = 1e-300
+MAX_REDUCTIONS = 80  # Without a net drift, each round only halves the remainder.
+ROUNDING = 8 * EPSILON  # A bound on the relative rounding of a rate, and of a product with G.
+UNDERFLOW = 1e-300  # The absolute error of a value that has underflowed.
+CHUNK = 4096  # Points that are evaluated at once.
 
 
 class Staircase:
-    """It is solved with the falls a little rarer and a little more frequent, which shows what rounding can do."""
+    """The solution without a horizon, as an `Approximation`.
+
+    It is computed twice, with the rates of the downward jumps lowered and raised by their rounding. The difference
+    shows how much the problem magnifies rounding.
+
+    Parameters
+    ----------
+    levels : Levels
+        The chain, which must have no drift.
+    """
 
     stop_reason = stop_reasons.ROUNDING
 
     def __init__(self, levels: Levels) -> None:
-        self.levels, self.span = levels, (levels.start, np.inf)
-        self.unknowns, self.size = levels.stride * levels.states, float(np.abs(levels.below).max())
-        # Elimination cancels the rates of switching against each other.
-        nudge = NUDGE * (1 + levels.moves[0].sum(axis=1).max() / levels.jump_rates.max())
-        self._squares = [[_descent(_with_falls(levels, 1 + side * nudge))] for side in (-1, 1)]
+        self.levels = levels
+        self.span = levels.start, np.inf
+        self.unknowns = levels.largest_step * levels.states
+        self.size = float(np.abs(levels.below).max())
 
-    def evaluate(self, at: Array) -> tuple[Array, Array]:
-        blocks, places = np.divmod(self.levels.of(at), self.levels.stride)
+        # Elimination cancels the rates of switching against each other, so fast switching adds to the rounding.
+        perturbation = ROUNDING * (1 + levels.switching_rates.max() / levels.jump_rates.max())
+        # Each list holds G, G², G⁴ and so on, and grows as far as the points need.
+        self._low_squares = [_first_descent(_scale_down_jumps(levels, 1 - perturbation))]
+        self._high_squares = [_first_descent(_scale_down_jumps(levels, 1 + perturbation))]
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """The values and their errors, each [state, point]."""
+        blocks, offsets = np.divmod(self.levels.level_of(points), self.levels.largest_step)
         with np.errstate(all="ignore"):
-            low, high = (
-                np.hstack([self._values(squares, blocks[part], places[part]) for part in _chunks(len(blocks))])
-                for squares in self._squares
-            )
-            errors = np.abs(high - low) + NUDGE * (4 + blocks) * np.abs(high) + UNDERFLOW
+            low = self._values(self._low_squares, blocks, offsets)
+            high = self._values(self._high_squares, blocks, offsets)
+            rounding_of_powers = ROUNDING * (4 + blocks) * np.abs(high)
+            errors = np.abs(high - low) + rounding_of_powers + UNDERFLOW
             return (low + high) / 2, errors
 
-    def _values(self, squares: list[Array], blocks: Array, places: Array) -> Array:
-        powers, owners = np.unique(blocks + 1, return_inverse=True)
-        values = np.tile(self.levels.below[:, None], (self.levels.stride, len(powers)))
-        for bit in range(int(powers[-1]).bit_length()):
+    def _values(self, squares: list[Array], blocks: Array, offsets: Array) -> Array:
+        """The solution [state, point] at the levels with these offsets within these blocks."""
+        chunks = [slice(first, first + CHUNK) for first in range(0, len(blocks), CHUNK)]
+        return np.hstack([self._values_of_chunk(squares, blocks[chunk], offsets[chunk]) for chunk in chunks])
+
+    def _values_of_chunk(self, squares: list[Array], blocks: Array, offsets: Array) -> Array:
+        """Gⁿ⁺¹·b by binary powering, once for each distinct block n."""
+        block_height, states = self.levels.largest_step, self.levels.states
+        exponents, columns = np.unique(blocks + 1, return_inverse=True)
+        values = np.tile(self.levels.below[:, None], (block_height, len(exponents)))
+        for bit in range(int(exponents[-1]).bit_length()):
             if bit == len(squares):
                 squares.append(squares[-1] @ squares[-1])
-            powers, odd = powers // 2, powers % 2 == 1
-            values[:, odd] = squares[bit] @ values[:, odd]
-        return values.reshape(self.levels.stride, self.levels.states, -1)[places.astype(int), :, owners].T
+            is_odd = exponents % 2 == 1
+            values[:, is_odd] = squares[bit] @ values[:, is_odd]
+            exponents = exponents // 2
+        by_level = values.reshape(block_height, states, -1)
+        return by_level[offsets.astype(int), :, columns].T
 
 
-def _chunks(count: int) -> list[slice]:
-    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
+def _scale_down_jumps(levels: Levels, factor: float) -> Levels:
+    """The chain with the rates of its downward jumps multiplied by the factor."""
+    moves = {step: factor * rates if step < 0 else rates for step, rates in levels.moves.items()}
+    return replace(levels, moves=moves)
 
 
-def _with_falls(levels: Levels, factor: float) -> Levels:
-    return replace(levels, moves={step: rates * (factor if step < 0 else 1) for step, rates in levels.moves.items()})
+def _first_descent(levels: Levels) -> Array:
+    """The matrix G, by logarithmic reduction (Latouche and Ramaswami 1993).
 
-
-def _descent(levels: Levels) -> Array:
-    """By logarithmic reduction (Latouche and Ramaswami 1993): each round doubles the height of a move."""
-    down, within, up = (levels.band(levels.stride, side * levels.stride).toarray() for side in (-1, 0, 1))
-    down, up, lost = _exits(within, down, up, np.tile(levels.loss, levels.stride)[:, None])
-    descent, climb = down, up
-    for _ in range(MAX_DOUBLINGS):
-        down, up, lost = _exits(down @ up + up @ down, down @ down, up @ up, lost + (down + up) @ lost)
-        later, climb = climb @ down, climb @ up
-        descent = descent + later
-        if np.all(np.abs(later) <= EPSILON**2 * np.abs(descent)):
+    After k rounds, `down` and `up` hold the probabilities that the chain first moves 2ᵏ blocks down or up, and
+    G = Σₖ up₀···upₖ₋₁·downₖ.
+    """
+    height = levels.largest_step
+    down, up, killed = _exit_probabilities(
+        within=levels.rate_matrix(height).toarray(),
+        down=levels.rate_matrix(height, -height).toarray(),
+        up=levels.rate_matrix(height, height).toarray(),
+        killed=np.tile(levels.discount, height)[:, None],
+    )
+    descent = down
+    ascent = up
+    for _ in range(MAX_REDUCTIONS):
+        down, up, killed = _exit_probabilities(
+            within=down @ up + up @ down,
+            down=down @ down,
+            up=up @ up,
+            killed=killed + (down + up) @ killed,
+        )
+        term = ascent @ down
+        descent = descent + term
+        ascent = ascent @ up
+        if np.all(np.abs(term) <= EPSILON**2 * np.abs(descent)):
             break
     return descent
 
 
-def _exits(within: Array, *ways: Array) -> list[Array]:
-    """The chances of leaving by each way. They are made to add up to 1, since a leak would act as a discount."""
-    outwards, within = np.hstack(ways), within - np.diag(within.diagonal())
-    matrix = np.diag(within.sum(axis=1) + outwards.sum(axis=1)) - within
-    chances = np.linalg.inv(matrix.T).T @ outwards  # Transposed, it needs no pivoting, and small chances keep digits.
-    return np.hsplit(chances / chances.sum(axis=1, keepdims=True), [len(within), 2 * len(within)])
+def _exit_probabilities(within: Array, down: Array, up: Array, killed: Array) -> list[Array]:
+    """The probabilities of leaving a block downwards, upwards and by being killed, from the rates of all moves.
+
+    They are normalised to add up to 1, since any mass lost to rounding would act as a discount.
+    """
+    size = len(within)
+    exits = np.hstack([down, up, killed])
+    within = within - np.diag(within.diagonal())
+    matrix = np.diag(within.sum(axis=1) + exits.sum(axis=1)) - within
+    # Transposed, the matrix needs no pivoting, and small probabilities keep their digits.
+    probabilities = np.linalg.inv(matrix.T).T @ exits
+    probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
+    return np.hsplit(probabilities, [size, 2 * size])

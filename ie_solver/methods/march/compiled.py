@@ -1,10 +1,15 @@
-"""The numba kernels of the march. A panel's `state` holds the Legendre coefficients of v and of its error."""
+"""The numba kernels of the march.
+
+`coefficients` is [panel, row, mode]. Its row VALUE holds the Legendre coefficients of the solution v of the renewal
+equation, and its row ERROR those of a bound on the error of v.
+"""
 
 from ie_solver.arrays import Array
 from ie_solver.numerics.compiled import DROP, MODES, RISE
 from ie_solver.numerics.machine_code import kernel
 
-VALUE, ERROR = range(2)
+VALUE = 0
+ERROR = 1
 
 
 @kernel
@@ -19,6 +24,7 @@ def _factorise(matrix: Array) -> None:
 
 @kernel
 def _substitute(factors: Array, load: Array) -> None:
+    """Overwrite the load with the solution, by forward and back substitution in the LU factors."""
     for m in range(MODES):
         for n in range(m):
             load[m] -= factors[m, n] * load[n]
@@ -30,45 +36,82 @@ def _substitute(factors: Array, load: Array) -> None:
 
 @kernel
 def solve_panel(
-    rate: float, precision: float, blocks: Array, widths: Array, moments: Array, beyond: float, states: Array
+    rate: float, precision: float, blocks: Array, widths: Array, moments: Array, stop_loss: float, coefficients: Array
 ) -> tuple[float, float, float]:
-    """Fill the state of the last of the panels that `blocks` pairs it with, from the states before it.
+    """Solve Galerkin's equations on one panel, given the panels before it.
 
-    v = rate·(∫ₓ^∞ k + k∗v) and error = rate·k∗error + precision·v, each tested against the panel's modes.
-    `moments` are those of k over the panel, and `beyond` is its integral from there on.
-    Returns v at both edges, and the size of its top two modes.
+    With k the tail of the jumps, these two equations are tested against the panel's Legendre polynomials:
+
+        v = rate·(∫ₓ^∞ k + k∗v),    error = rate·k∗error + precision·v.
+
+    Parameters
+    ----------
+    rate : float
+        The rate of the jumps over the drift.
+    precision : float
+        The relative error of the integrals of k.
+    blocks : ndarray
+        The means of k(x − z)·Pₘ(x)·Pₙ(z), with x in the new panel and z in each panel up to and including it:
+        [panel, m, n]. The last block is overwritten.
+    widths : ndarray
+        Of the same panels, [panel].
+    moments : ndarray
+        The means of k·Pₘ over the new panel, [MODES + 1].
+    stop_loss : float
+        The integral of k beyond the new panel.
+    coefficients : ndarray
+        [panel, row, mode]. Those of the new panel are filled in.
+
+    Returns
+    -------
+    left, right : float
+        v at the edges of the new panel.
+    top_modes : float
+        The sum of the sizes of its last two coefficients.
     """
-    last = len(blocks) - 1
-    state, factors = states[last], blocks[last]
+    new = len(blocks) - 1
+    solution = coefficients[new]
+    matrix = blocks[new]
     for m in range(MODES):
-        # By parts, the integral of k has the moments of the integral of each mode.
-        value = widths[last] * (moments[m + 1] - (moments[m - 1] if m else -moments[0])) / 2 + (0.0 if m else beyond)
-        error = 0.0
-        for panel in range(last):
+        # The load ∫ₓ^∞ k is integrated by parts, with ∫ Pₘ = (Pₘ₊₁ − Pₘ₋₁)/(2m + 1).
+        lower_moment = moments[m - 1] if m else -moments[0]
+        constant_part = 0.0 if m else stop_loss
+        value_load = widths[new] * (moments[m + 1] - lower_moment) / 2 + constant_part
+        error_load = 0.0
+        for panel in range(new):
             for n in range(MODES):
                 weight = (2 * m + 1) * widths[panel] * blocks[panel, m, n]
-                value += weight * states[panel, VALUE, n]
-                error += weight * states[panel, ERROR, n]
-        state[VALUE, m], state[ERROR, m] = rate * value, rate * error
+                value_load += weight * coefficients[panel, VALUE, n]
+                error_load += weight * coefficients[panel, ERROR, n]
+        solution[VALUE, m] = rate * value_load
+        solution[ERROR, m] = rate * error_load
         for n in range(MODES):
-            factors[m, n] = (m == n) - (2 * m + 1) * (rate * widths[last]) * factors[m, n]
-    _factorise(factors)
-    _substitute(factors, state[VALUE])
-    left = right = 0.0
+            identity = 1.0 if m == n else 0.0
+            matrix[m, n] = identity - (2 * m + 1) * (rate * widths[new]) * matrix[m, n]
+
+    _factorise(matrix)
+    _substitute(matrix, solution[VALUE])
+    left = 0.0
+    right = 0.0
     for m in range(MODES - 1, -1, -1):
-        left, right = state[VALUE, m] - left, state[VALUE, m] + right
-        state[ERROR, m] += precision * state[VALUE, m]
-    _substitute(factors, state[ERROR])
-    return left, right, abs(state[VALUE, -1]) + abs(state[VALUE, -2])
+        left = solution[VALUE, m] - left  # Pₘ(−1) = (−1)ᵐ
+        right = solution[VALUE, m] + right
+        solution[ERROR, m] += precision * solution[VALUE, m]
+    _substitute(matrix, solution[ERROR])
+    top_modes = abs(solution[VALUE, -1]) + abs(solution[VALUE, -2])
+    return left, right, top_modes
 
 
 @kernel
-def fill_states(states: Array, panels: Array, places: Array, out: Array) -> None:
-    """out[:, i] = the polynomials of panels[i] at places[i], by Clenshaw's recurrence."""
-    for i in range(len(places)):
+def fill_values(coefficients: Array, panels: Array, positions: Array, out: Array) -> None:
+    """Set out[row, i] to the Legendre series of panels[i] at positions[i] in [0, 1], by Clenshaw's recurrence."""
+    for i in range(len(positions)):
         for row in range(2):
-            newer = older = 0.0
+            newer = 0.0
+            older = 0.0
             for k in range(MODES - 1, -1, -1):
-                rise = RISE[k] * (2 * places[i] - 1)
-                newer, older = states[panels[i], row, k] + rise * newer - DROP[k + 1] * older, newer
+                factor = RISE[k] * (2 * positions[i] - 1)
+                newest = coefficients[panels[i], row, k] + factor * newer - DROP[k + 1] * older
+                older = newer
+                newer = newest
             out[row, i] = newer

@@ -6,47 +6,71 @@ import numpy as np
 
 from ie_solver import stop_reasons
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states
+from ie_solver.methods.march.compiled import ERROR, VALUE, fill_values
 from ie_solver.methods.march.renewal import Renewal
 from ie_solver.numerics import polynomials
 
 
 @dataclass(eq=False)
-class Marched:
-    """`edges` count from the start of the domain. The error of v is at least `least` on each panel."""
+class MarchSolution:
+    """u = limit + amplitude·v, with v a polynomial on each panel, as an `Approximation`.
+
+    Attributes
+    ----------
+    renewal : Renewal
+        The equation for v.
+    edges : ndarray
+        The edges of the panels, counted from the start of the domain, [panel + 1].
+    coefficients : ndarray
+        The Legendre coefficients of v and of its propagated error, [panel, row, mode].
+    local_errors : ndarray
+        The error of v that arises on each panel itself, [panel].
+    """
 
     renewal: Renewal
     edges: Array
-    states: Array
-    least: Array
+    coefficients: Array
+    local_errors: Array
     stop_reason = stop_reasons.ROUNDING
 
     @property
     def unknowns(self) -> int:
-        return self.states[:, VALUE].size
+        """The number of coefficients of v."""
+        return self.coefficients[:, VALUE].size
 
     @property
     def size(self) -> float:
-        """v falls from 1 − defect to 0."""
+        """The largest |u|. It lies at an end, since v falls from 1 − defect to 0."""
         renewal = self.renewal
-        return max(abs(renewal.limit), abs(renewal.limit + renewal.height * (1 - renewal.defect)))
+        at_start = renewal.limit + renewal.amplitude * (1 - renewal.defect)
+        return max(abs(renewal.limit), abs(at_start))
 
     @property
     def span(self) -> tuple[float, float]:
+        """The part of the domain that the panels cover."""
         return self.renewal.start, self.renewal.start + float(self.edges[-1])
 
     @property
     def largest_errors(self) -> Array:
-        return self.evaluate(self.renewal.start + np.append(self.edges, np.inf))[1].max(axis=1)
+        """The largest error at the edges and at infinity, [1]."""
+        _, errors = self.evaluate(self.renewal.start + np.append(self.edges, np.inf))
+        return errors.max(axis=1)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        renewal, distances = self.renewal, points - self.renewal.start
-        panels, places = polynomials.locate(self.edges, np.minimum(distances, self.edges[-1]))
-        found = np.empty((2, len(points)))
-        fill_states(self.states, panels, places, found)
-        values, errors = found[VALUE], np.abs(found[ERROR]) + self.least[panels]
-        if (beyond := points > self.span[1]).any():  # There v lies between its last value and 0.
-            errors[beyond] += np.abs(values[beyond])
-            values[beyond] = 0
-        errors = abs(renewal.height) * errors + 2 * EPSILON * abs(renewal.limit)
-        return (renewal.limit + renewal.height * values)[None], errors[None]
+        """The values of u and their errors, each [1, point]."""
+        renewal = self.renewal
+        distances = np.minimum(points - renewal.start, self.edges[-1])
+        panels, positions = polynomials.locate(self.edges, distances)
+        series = np.empty((2, len(points)))
+        fill_values(self.coefficients, panels, positions, series)
+        values = series[VALUE]
+        errors = np.abs(series[ERROR]) + self.local_errors[panels]
+
+        is_beyond = points > self.span[1]
+        if is_beyond.any():  # There v lies between its last value and 0.
+            errors[is_beyond] += np.abs(values[is_beyond])
+            values[is_beyond] = 0
+
+        values = renewal.limit + renewal.amplitude * values
+        errors = abs(renewal.amplitude) * errors + 2 * EPSILON * abs(renewal.limit)
+        return values[None], errors[None]

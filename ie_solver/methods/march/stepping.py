@@ -1,7 +1,7 @@
 """Panel after panel, each as wide as its error allows, like the steps of an ODE solver.
 
-A panel's own error shows in its top modes, and in the jumps at its edges, since v is continuous. The kernel is
-positive, so the equation itself carries a bound on these errors forward.
+A panel's local error shows in its top modes, and in the jumps at its edges, since the true solution is continuous.
+The kernel is positive, so the renewal equation itself carries a bound on these errors forward.
 """
 
 import numpy as np
@@ -12,83 +12,180 @@ from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.methods.march.compiled import ERROR, solve_panel
 from ie_solver.methods.march.renewal import Renewal, find_renewal
-from ie_solver.methods.march.solution import Marched
+from ie_solver.methods.march.solution import MarchSolution
 from ie_solver.numerics.compiled import MODES
 from ie_solver.numerics.integrals import Integrals
 
-MODE_MARGIN = 8.0  # Beside a kink, the modes beyond the top two add up to about three times as much.
-JUMP_MARGIN = 4.0
-PRECISION = 8 * EPSILON  # Of the kernel's integrals.
-LOCAL_ROUNDING = 64 * EPSILON  # Of each coefficient, which add up at a panel's edges.
-NOISE = 1024 * EPSILON  # Rounding can look like this much error, which no narrower panel lessens.
-DELICATE = 16  # Within this factor of rounding, the general method does better.
-FLOOR = 1e-120  # Below this v feels the end of the tail's table.
-UNFELT = 1e-12  # The kernel is cut where that costs this share of the allowed absolute error.
-OVERSHOOT = 1.01  # No jump checks the last edge, so it lies beyond the last point.
-FARTHEST = 2.0**60  # In typical jumps.
-MAX_PANELS, MAX_FAILURES = 150, 20
-FASTEST, CAUTION, SLOWEST = 4.0, 0.9, 1e-3  # Factors between one width and the next.
+# The top two modes stand for all that are left out. Beside a kink, those add up to about three times as much.
+MODE_SAFETY_FACTOR = 8.0
+# The jump at an edge is the difference of two panels' errors there, and either may be larger. Empirical.
+JUMP_SAFETY_FACTOR = 4.0
+
+INTEGRAL_ROUNDING = 8 * EPSILON  # The relative rounding of the kernel's integrals.
+LOCAL_ROUNDING = 4 * MODES * EPSILON  # The roundings of all the coefficients add up at a panel's edges.
+NOISE = 1024 * EPSILON  # Rounding can look like this much relative error, which no narrower panel lessens.
+NEAR_ROUNDING = 16  # For a tolerance within this factor of what rounding allows, the general method does better.
+LEAST_ERROR = 1e-120  # Below this, v is affected by the end of the tail's table.
+TRUNCATION_SHARE = 1e-12  # The kernel is truncated where that costs this share of the absolute tolerance.
+
+OVERSHOOT = 1.01  # No jump checks the last edge, so it lies this factor beyond the last point.
+FARTHEST_POINT = 2.0**60  # In typical jumps.
+MAX_PANELS = 150
+MAX_REJECTIONS = 20
+
+# The control of the widths.
+MAX_GROWTH = 4.0  # The largest ratio of a width to the one before.
+MAX_SHRINKAGE = 1e-3  # The least such ratio, after a rejection.
+CAUTION = 0.9  # A width is this share of the predicted one, so that few panels are rejected.
 ORDER = 12  # The power of the width at which the top modes grow, with a singularity one width away.
-MEMORY = 0.7  # Widths that have grown are expected to go on growing, by this power of the last factor.
+TREND_EXPONENT = 0.7  # Widths that have grown are expected to go on growing, by this power of the last ratio.
 
 
-def solve(equation: Equation, goal: Goal, brief: bool) -> Marched:
-    """A solution that aims at the goal. It is always brief."""
+def solve(equation: Equation, goal: Goal, brief: bool) -> MarchSolution:
+    """Solve an equation that has a renewal form, from the left end to the last point of the goal.
+
+    Parameters
+    ----------
+    equation : Equation
+        One component with a constant drift and the downward jumps of one smooth law, on a half-line.
+    goal : Goal
+        The points and the tolerances. It must have no horizon.
+    brief : bool
+        It has no effect, since a march is always brief.
+
+    Returns
+    -------
+    MarchSolution
+        It aims at the goal, but may miss it.
+
+    Raises
+    ------
+    UnsuitableMethod
+        If the equation or the goal is of another kind, or the march needs too many panels.
+    """
     if goal.at is None or goal.instant:
         raise UnsuitableMethod("it is asked for in time, or not at given points")
-    if not (renewal := find_renewal(equation)):
+    renewal = find_renewal(equation)
+    if not renewal:
         raise UnsuitableMethod("it is not one component that outruns the falls of one smooth law by a constant drift")
+
     end = max(OVERSHOOT * (float(goal.at.max()) - renewal.start), renewal.tail.scale)
-    precision = PRECISION + renewal.tail.uncertainty
-    if DELICATE * precision > goal.tol * renewal.defect or end > FARTHEST * renewal.tail.scale:
+    precision = INTEGRAL_ROUNDING + renewal.tail.uncertainty
+    if NEAR_ROUNDING * precision > goal.tol * renewal.defect or end > FARTHEST_POINT * renewal.tail.scale:
         raise UnsuitableMethod("the tolerance is too near rounding, or a point too far out")
-    floor = float(goal.allowed(np.zeros((1, 1)), abs(renewal.height))[0, 0]) / abs(renewal.height)
-    if not (marched := March(renewal, end, precision, goal.tol, min(floor, goal.tol)).run()):
+
+    amplitude = abs(renewal.amplitude)
+    atol = float(goal.allowed(np.zeros((1, 1)), amplitude)[0, 0]) / amplitude
+    solution = March(renewal, end, precision, goal.tol, min(atol, goal.tol)).run()
+    if not solution:
         raise UnsuitableMethod("its solution is too rough to march through")
-    return marched
+    return solution
 
 
 class March:
-    """Solves for v on [0, end], aiming at error ≤ tol·v + floor."""
+    """One march through a renewal equation for v, which aims at error ≤ tol·v + atol.
 
-    def __init__(self, renewal: Renewal, end: float, precision: float, tol: float, floor: float) -> None:
-        self.renewal, self.end, self.precision, self.tol, self.floor = renewal, end, precision, tol, max(floor, FLOOR)
-        gain = renewal.rate / renewal.defect  # The most that v can change for each unit of the tail's integral.
-        self.cut, self.excess = renewal.tail.cut(end, UNFELT * self.floor / gain)
-        self.unfelt = FLOOR + (2 * gain * self.excess if self.cut < end else 0.0)
-        self.integrals = Integrals(renewal.tail.table, self.cut)
-        self.edges, self.widths = np.zeros(MAX_PANELS + 1), np.empty(MAX_PANELS)
-        self.states, self.least = np.empty((MAX_PANELS, 2, MODES)), np.zeros(MAX_PANELS)
+    Parameters
+    ----------
+    renewal : Renewal
+        The equation.
+    end : float
+        The length of the march.
+    precision : float
+        The relative error of the kernel's integrals.
+    tol, atol : float
+        The relative and the absolute tolerance for v.
+    """
 
-    def run(self) -> Marched | None:
-        panel = failures = in_a_row = 0
-        low, width, entering = 0.0, 2 * self.renewal.tail.scale, 1 - self.renewal.defect
-        while panel < MAX_PANELS and failures < MAX_FAILURES:
-            high = min(low + width, self.end)
-            left, right, top = self._solve(panel, low, high)
-            jump = JUMP_MARGIN * abs(left - entering)
-            error = MODE_MARGIN * top + jump + self.unfelt
-            # The panels' shares of the allowed error add up to about 1 over the longest march.
-            room = ((self.tol * abs(right) + self.floor) / (3 * (panel + 4)) + NOISE * abs(right)) / error
-            if not room >= 1:  # Repeated failures are the sign of a singularity, where the order is low.
-                width = (high - low) * max(SLOWEST, CAUTION * room ** min(3**in_a_row / ORDER, 1))
-                failures, in_a_row = failures + 1, in_a_row + 1
+    def __init__(self, renewal: Renewal, end: float, precision: float, tol: float, atol: float) -> None:
+        self._renewal = renewal
+        self._end = end
+        self._precision = precision
+        self._tol = tol
+        self._atol = max(atol, LEAST_ERROR)
+
+        sensitivity = renewal.rate / renewal.defect  # The most that v changes for a unit of the tail's integral.
+        negligible_integral = TRUNCATION_SHARE * self._atol / sensitivity
+        self._truncation, self._truncated_integral = renewal.tail.cut(end, negligible_integral)
+        self._truncation_error = LEAST_ERROR
+        if self._truncation < end:  # The integral is then missing twice: from the load, and from the convolution.
+            self._truncation_error += 2 * sensitivity * self._truncated_integral
+        self._integrals = Integrals(renewal.tail.table, self._truncation)
+
+        self._edges = np.zeros(MAX_PANELS + 1)
+        self._widths = np.empty(MAX_PANELS)
+        self._coefficients = np.empty((MAX_PANELS, 2, MODES))
+        self._local_errors = np.zeros(MAX_PANELS)
+
+    def run(self) -> MarchSolution | None:
+        """The solution, or None if it takes too many panels or too many rejections."""
+        panel = 0
+        low = 0.0
+        width = 2 * self._renewal.tail.scale
+        value_at_low = 1 - self._renewal.defect  # At 0 it is exact, and later it comes from the panel before.
+        rejections = 0
+        rejections_in_a_row = 0
+        while panel < MAX_PANELS and rejections < MAX_REJECTIONS:
+            high = min(low + width, self._end)
+            left, right, top_modes = self._solve_panel(panel, low, high)
+            jump_error = JUMP_SAFETY_FACTOR * abs(left - value_at_low)
+            error = MODE_SAFETY_FACTOR * top_modes + jump_error + self._truncation_error
+            allowed_over_error = self._allowed_error(panel, right) / error
+
+            if not allowed_over_error >= 1:  # NaN is rejected too.
+                width = (high - low) * _shrinkage(allowed_over_error, rejections_in_a_row)
+                rejections += 1
+                rejections_in_a_row += 1
                 continue
-            error += LOCAL_ROUNDING * abs(left)
-            self.states[panel, ERROR, 0] += error
-            self.least[panel] = error
-            self.least[max(panel - 1, 0)] += jump
-            if high == self.end:
-                return Marched(self.renewal, self.edges[: panel + 2], self.states[: panel + 1], self.least[: panel + 1])
-            trend = max(1.0, (high - low) / self.widths[panel - 1]) ** MEMORY if panel else 1.0
-            width = (high - low) * min(CAUTION * trend * room ** (1 / ORDER), FASTEST)
-            panel, low, entering, in_a_row = panel + 1, high, right, 0
+
+            self._record_error(panel, error + LOCAL_ROUNDING * abs(left), jump_error)
+            if high == self._end:
+                return self._solution(panel + 1)
+            width = (high - low) * self._growth(panel, high - low, allowed_over_error)
+            panel += 1
+            low = high
+            value_at_low = right
+            rejections_in_a_row = 0
         return None
 
-    def _solve(self, panel: int, low: float, high: float) -> tuple[float, float, float]:
-        self.edges[panel + 1], self.widths[panel] = high, high - low
-        widths, rest = self.widths[: panel + 1], self.cut - high
-        blocks = self.integrals.pairs(low - self.edges[1 : panel + 2], np.full(panel + 1, high - low), widths, MODES)
-        moments = self.integrals.moments(np.array([low, high]), np.array([high - low, rest]), MODES + 1)
-        beyond = rest * moments[1, 0] + self.excess if rest >= 0 else 0.0
-        return solve_panel(self.renewal.rate, self.precision, blocks, widths, moments[0], beyond, self.states)
+    def _solve_panel(self, panel: int, low: float, high: float) -> tuple[float, float, float]:
+        """Solve on a trial panel. Returns v at its two edges, and the size of its top two modes."""
+        width = high - low
+        self._edges[panel + 1] = high
+        self._widths[panel] = width
+        widths = self._widths[: panel + 1]
+        gaps = low - self._edges[1 : panel + 2]
+        blocks = self._integrals.pairs(gaps, np.full(panel + 1, width), widths, MODES)
+
+        # The moments of the tail over the panel, and over the rest up to the truncation.
+        rest = self._truncation - high
+        moments = self._integrals.moments(np.array([low, high]), np.array([width, rest]), MODES + 1)
+        stop_loss = rest * moments[1, 0] + self._truncated_integral if rest >= 0 else 0.0
+        rate = self._renewal.rate
+        return solve_panel(rate, self._precision, blocks, widths, moments[0], stop_loss, self._coefficients)
+
+    def _allowed_error(self, panel: int, value: float) -> float:
+        """A panel's share of the tolerance. The shares add up to about 1 over the longest march."""
+        share = (self._tol * abs(value) + self._atol) / (3 * (panel + 4))
+        return share + NOISE * abs(value)
+
+    def _record_error(self, panel: int, error: float, jump_error: float) -> None:
+        """Keep an accepted panel's error, and pass it on to the later panels."""
+        self._coefficients[panel, ERROR, 0] += error
+        self._local_errors[panel] = error
+        self._local_errors[max(panel - 1, 0)] += jump_error  # The jump may be the fault of either panel.
+
+    def _growth(self, panel: int, width: float, allowed_over_error: float) -> float:
+        """The ratio of the next width to that of an accepted panel."""
+        trend = max(1.0, width / self._widths[panel - 1]) ** TREND_EXPONENT if panel else 1.0
+        return min(CAUTION * trend * allowed_over_error ** (1 / ORDER), MAX_GROWTH)
+
+    def _solution(self, panels: int) -> MarchSolution:
+        edges = self._edges[: panels + 1]
+        return MarchSolution(self._renewal, edges, self._coefficients[:panels], self._local_errors[:panels])
+
+
+def _shrinkage(allowed_over_error: float, rejections_in_a_row: int) -> float:
+    """The ratio of the next width to a rejected one. Repeated rejections show a singularity, where the order is low."""
+    inverse_order = min(3**rejections_in_a_row / ORDER, 1)
+    return max(MAX_SHRINKAGE, CAUTION * allowed_over_error**inverse_order)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,136 +9,137 @@ from ie_solver import stop_reasons
 from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.goal import Goal
-from ie_solver.methods.seal.formula import poisson, survival
-from ie_solver.methods.seal.totals import AROUND, Jumps, Totals
+from ie_solver.methods.seal import grid_errors
+from ie_solver.methods.seal.formula import survival, survival_by_grid
+from ie_solver.methods.seal.totals import Jumps, Totals
 
 HEADROOM = 1e-9  # The totals reach past the last point by this share, so that rounding loses no sum.
-ROUNDING = 16 * EPSILON  # For each jump that is expected. A Poisson chance comes from the exponential of a large sum.
-# The formula has kinks, and one between two nodes costs the grid so much times the step and the change of slope.
-# An even density loses up to a sixth of a node's mass, and a lump of n jumps a third of n^(2/3) times its height.
-EVEN_SAFETY_FACTOR, LUMP_SAFETY_FACTOR = 0.4, 1.4
-# Against the second difference over two cells, an even density loses up to 1/24, and a lump 0.08·n^(2/3).
-BEND_SAFETY_FACTOR = 0.07
-LATER_SAFETY_FACTOR = 0.6  # Empirical. Held by the layers in test_a_case_with_waves_that_the_solver_cannot_see.
-STRONG_KINKS = 200
+ROUNDING_PER_JUMP = 16 * EPSILON  # A Poisson probability is the exponential of a sum that grows with the count.
+NEAR_ROUNDING = 8  # No grid is refined for an error within this factor of the rounding.
+SHARPER_BOUND_SHARE = 0.25  # A kink's bound above this share of the allowed error is worth six more evaluations.
 
 
-class Sealed:
-    """`totals` are exact, unless `coarser` holds the same on grids with twice and three times the step."""
+class SealSolution:
+    """The solution at the horizon, or its rate of change, as an `Approximation`.
+
+    Parameters
+    ----------
+    process : AdditiveProcess
+        One state with an upward drift and downward jumps.
+    goal : Goal
+        It must have a horizon.
+    jumps : Jumps
+        The jumps of the process, as one law.
+    totals : Totals
+        The laws of their totals.
+    coarser : sequence of Totals, optional
+        The same on grids with twice and, for a value, three times the step. Without any, `totals` are exact.
+
+    Attributes
+    ----------
+    attainable_error : float
+        The absolute error below which a finer grid does not help.
+    """
 
     def __init__(
         self, process: AdditiveProcess, goal: Goal, jumps: Jumps, totals: Totals, coarser: Sequence[Totals] = ()
     ) -> None:
         assert goal.instant is not None
-        self._start, self._below, self._goal, self._is_rate = process.start, process.below[0], goal, goal.instant.rate
-        self._jumps, self._totals, self._coarser = jumps, totals, coarser
-        self._speed = float(process.drift[0])
-        self._climb, self._density = self._speed * goal.instant.time, jumps.rate / self._speed
-        self._known: dict[float, tuple[float, float]] = {}
+        self._goal = goal
+        self._jumps = jumps
+        self._totals = totals
+        self._coarser = coarser
+        self._start = process.start
+        self._below = process.below[0]
+        self._is_rate = goal.instant.rate
+        self._drift = float(process.drift[0])
+        self._climb = self._drift * goal.instant.time
+        self._intensity = jumps.rate / self._drift
+        self._by_level: dict[float, tuple[float, float]] = {}
+
         self.size = abs(self._below) * (jumps.rate if self._is_rate else 1.0)
-        self.span = process.start, process.start + jumps.top / (1 + HEADROOM / 2) - self._climb
+        self.span = process.start, process.start + jumps.largest_total / (1 + HEADROOM / 2) - self._climb
         self.unknowns = len(totals.sums) + len(totals.grid)
-        # With the rounding goes what the paths that were dropped can add, over all their crossings of 0.
-        for_each_jump = ROUNDING + 2 * totals.dropped + jumps.bias
-        self._rounding = for_each_jump * (2 + jumps.expected) + 4 * EPSILON * math.sqrt(self.unknowns)
-        self.least_error = 8 * self.size * self._rounding
         self.stop_reason = stop_reasons.KINKS if coarser else stop_reasons.ROUNDING
 
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        levels = (np.minimum(points, self.span[1]) - self._start).tolist()
-        for level in set(levels) - self._known.keys():
-            self._known[level] = self._rate(level) if self._is_rate else self._value(level)
-        values, errors = np.reshape([self._known[level] for level in levels], (-1, 2)).T
-        # Further out, the chance of passage lies between its last value and 0.
-        is_beyond = points > self.span[1]
-        errors = np.where(is_beyond, np.inf if self._is_rate else errors + np.abs(values), errors)
-        return self._below * np.where(is_beyond, 0.0, values)[None], abs(self._below) * errors[None]
+        # The formula has two terms, and a path can cross 0 once for each jump. A dropped path is missing from both
+        # factors of a crossing.
+        error_per_jump = ROUNDING_PER_JUMP + 2 * totals.dropped + jumps.table_error
+        rounding_of_sums = 4 * EPSILON * math.sqrt(self.unknowns)
+        self._rounding = error_per_jump * (2 + jumps.expected_count) + rounding_of_sums
+        self.attainable_error = NEAR_ROUNDING * self.size * self._rounding
 
-    def _value(self, level: float) -> tuple[float, float]:
-        value = 1 - survival(self._totals, self._density, level, self._climb)[0]
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """The values and their errors, each [1, point]."""
+        levels = (np.minimum(points, self.span[1]) - self._start).tolist()
+        solve_at = self._passage_density if self._is_rate else self._passage_probability
+        for level in set(levels) - self._by_level.keys():
+            self._by_level[level] = solve_at(level)
+        values, errors = np.reshape([self._by_level[level] for level in levels], (-1, 2)).T
+
+        # Beyond the span the probability lies between its last value and 0. Nothing is known of the density there.
+        is_beyond = points > self.span[1]
+        errors_beyond = np.inf if self._is_rate else errors + np.abs(values)
+        errors = np.where(is_beyond, errors_beyond, errors)
+        values = np.where(is_beyond, 0.0, values)
+        return self._below * values[None], abs(self._below) * errors[None]
+
+    def _passage_probability(self, level: float) -> tuple[float, float]:
+        """The probability of passage by the horizon, and its error."""
+        totals, intensity, climb = self._totals, self._intensity, self._climb
+        value = 1 - survival(totals, intensity, level, climb)[0]
         if not self._coarser:
             return value, self._rounding
-        # The error swings with the place of each kink between the nodes, so one coarser grid may agree by chance.
-        change = max(
-            abs(1 - survival(rougher, self._density, level, self._climb)[0] - value) * self._totals.step / rougher.step
-            for rougher in self._coarser
-        )
-        step, (at_level, at_top) = self._totals.step, self._mass_near_kinks(level)
-        standing, travelling = (
-            self._density * step * (EVEN_SAFETY_FACTOR * even.sum() + LUMP_SAFETY_FACTOR * lumps)
-            for even, lumps in (at_level, at_top)
-        )
+
+        # The error swings with the position of each kink between the nodes, so one coarser grid may agree by chance.
+        changes = []
+        for coarse in self._coarser:
+            coarse_value = 1 - survival(coarse, intensity, level, climb)[0]
+            changes.append(abs(coarse_value - value) * totals.step / coarse.step)
+
+        expected_count = self._jumps.expected_count
+        at_start, at_horizon = grid_errors.masses_near_kinks(totals, intensity, expected_count, level, climb)
+        start_error = grid_errors.kink_error(at_start, intensity, totals.step)
+        horizon_error = grid_errors.kink_error(at_horizon, intensity, totals.step)
         allowed = self._goal.allowed(np.array([[self._below * value]]), self.size).item()
-        if abs(self._below) * travelling > allowed / 4 and self._climb > 4 * step:
-            travelling = min(travelling, self._by_bend(level, *at_top))
-        return value, self._rounding + change + standing + travelling + self._by_later_kinks(level)
+        if abs(self._below) * horizon_error > SHARPER_BOUND_SHARE * allowed and climb > 4 * totals.step:
+            curvature = grid_errors.second_difference(totals, intensity, level, climb) + self._rounding
+            sharper = grid_errors.kink_error_from_curvature(curvature, at_horizon, expected_count)
+            horizon_error = min(horizon_error, sharper)
+        later_error = grid_errors.later_kinks_error(totals, intensity, level, climb)
+        return value, self._rounding + max(changes) + start_error + horizon_error + later_error
 
-    def _by_later_kinks(self, level: float) -> float:
-        """The survival after a crossing of 0 has a kink where the climb that is left equals a listed sum."""
-        totals = self._totals
-        is_reached = (totals.sums > 0) & (totals.sums < self._climb)
-        sums, counts, masses = (part[is_reached] for part in (totals.sums, totals.counts, totals.masses))
-        slope_changes = masses * poisson(counts, self._density * sums) / sums
-        strongest = np.argsort(-slope_changes)[:STRONG_KINKS]
-        climbs = self._climb - sums[strongest]
-        nodes = np.round((level + climbs) / totals.step).astype(int)
-        near = np.abs(totals.grid[nodes] + totals.grid[nodes + 1]) / 2
-        crossings = (near * poisson(np.arange(near.shape[1]), self._density * climbs[:, None])).sum(axis=1)
-        # They lie anywhere between the nodes, so their errors add up with random signs.
-        return LATER_SAFETY_FACTOR * totals.step * float(np.linalg.norm(crossings * slope_changes[strongest]))
+    def _passage_density(self, level: float) -> tuple[float, float]:
+        """The density of the time of passage at the horizon, and its error.
 
-    def _by_bend(self, level: float, even: Array, lumps: float) -> float:
-        """The same bound from the formula's own second difference, which knows how few paths near the kink survive."""
-        shifts = 2 * self._totals.step * np.arange(-1, 2)
-        before, here, after = (self._grid_part(self._totals, level, self._climb + shift) for shift in shifts)
-        bend = abs(before - 2 * here + after) + self._rounding
-        lumpiness = min(lumps / even.sum(), (3 + self._jumps.expected) ** (2 / 3))
-        return bend * BEND_SAFETY_FACTOR * (1 + 2 * lumpiness)
-
-    def _rate(self, level: float) -> tuple[float, float]:
-        """It jumps where the level plus the climb is a sum, so the time is moved either way by the sums' rounding."""
-        nudge = 4 * len(self._jumps.reached) * EPSILON * (level + self._climb)
-        before, after = (self._slope(self._totals, level, self._climb + side * nudge) for side in (-1, 1))
-        slope, error = (before + after) / 2, 2 * max(self._density, 1 / self._climb) * self._rounding
-        if self._coarser:
-            error += abs(slope - self._slope(self._coarser[0], level, self._climb)) + self._rounding / self._totals.step
-            (first_even, first_lumps), (even, lumps) = self._mass_near_kinks(level)
-            all_atoms = self._jumps.atoms[1].sum() ** np.arange(len(even))  # They may form teeth between the nodes.
-            standing = self._density * self._totals.step * (first_even.sum() + first_lumps)
-            error += self._density * (2 * LUMP_SAFETY_FACTOR * lumps + even @ all_atoms + standing)
-        if abs(after - before) > error:
-            self.stop_reason = stop_reasons.ON_A_JUMP
-        return -self._speed * slope, self._speed * (error + abs(after - before))
-
-    def _slope(self, totals: Totals, level: float, climb: float) -> float:
-        """A grid that stands for a density would give a sawtooth, so its part is a difference over a pair of cells."""
-        if not self._coarser:
-            return survival(totals, self._density, level, climb)[1]
-        step = min(totals.step, climb / 2)
-        before, after = (self._grid_part(totals, level, climb + side * step) for side in (-1, 1))
-        return survival(_without_grid(totals), self._density, level, climb)[1] + (after - before) / (2 * step)
-
-    def _grid_part(self, totals: Totals, level: float, climb: float) -> float:
-        """The chance to survive by a path that is not listed."""
-        whole, listed = (survival(part, self._density, level, climb)[0] for part in (totals, _without_grid(totals)))
-        return whole - listed
-
-    def _mass_near_kinks(self, level: float) -> list[tuple[Array, float]]:
-        """At each kink of the formula, the grid's chance for a node by count, and how uneven that is.
-
-        One kink is at the level, for falls at the very start. The other is at the level plus the climb.
+        It jumps where the level plus the climb is a listed sum, so the climb is moved either way by a sum's rounding.
         """
-        grid, step = self._totals.grid, self._totals.step
-        counts, found = np.arange(grid.shape[1]), []
-        # Each further fall has to come while the drift climbs over the nodes around the level.
-        at_once = np.append(0.0, poisson(counts[:-1], 2 * self._density * step))
-        for place, chances in ((level, at_once), (level + self._climb, poisson(counts, self._jumps.expected))):
-            node = round(place / step)
-            near = grid[max(node - AROUND, 0) : node + AROUND] * chances
-            pairs = (near[:-1] + near[1:]) / 2  # The two kinds of node alternate.
-            found.append((np.abs(pairs).mean(axis=0), float(np.ptp(pairs @ counts ** (2 / 3)))))
-        return found
+        totals, intensity, climb = self._totals, self._intensity, self._climb
+        shift = 4 * len(self._jumps.count_tail) * EPSILON * (level + climb)
+        before = self._survival_derivative(totals, level, climb - shift)
+        after = self._survival_derivative(totals, level, climb + shift)
+        derivative = (before + after) / 2
+        jump = abs(after - before)
 
+        # Differentiating a Poisson probability multiplies it by count/climb − intensity.
+        error = 2 * max(intensity, 1 / climb) * self._rounding
+        if self._coarser:
+            change = abs(derivative - self._survival_derivative(self._coarser[0], level, climb))
+            error += change + self._rounding / totals.step
+            masses = grid_errors.masses_near_kinks(totals, intensity, self._jumps.expected_count, level, climb)
+            atom_mass = self._jumps.atoms.masses.sum()
+            error += grid_errors.derivative_error(*masses, atom_mass, intensity, totals.step)
+        if jump > error:
+            self.stop_reason = stop_reasons.ON_A_JUMP
+        return -self._drift * derivative, self._drift * (error + jump)
 
-def _without_grid(totals: Totals) -> Totals:
-    return replace(totals, grid=totals.grid[:0])
+    def _survival_derivative(self, totals: Totals, level: float, climb: float) -> float:
+        """The derivative of the survival in the climb."""
+        if not self._coarser:
+            return survival(totals, self._intensity, level, climb)[1]
+        # A grid that stands for a density would give a sawtooth, so its part is a difference over a pair of cells.
+        shift = min(totals.step, climb / 2)
+        before = survival_by_grid(totals, self._intensity, level, climb - shift)
+        after = survival_by_grid(totals, self._intensity, level, climb + shift)
+        _, of_listed_sums = survival(totals.without_grid(), self._intensity, level, climb)
+        return of_listed_sums + (after - before) / (2 * shift)

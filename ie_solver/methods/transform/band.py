@@ -1,153 +1,213 @@
 """The solution on one band of levels at one resolution, with its error by source."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.methods.transform import harmonics
-from ie_solver.methods.transform.inversion import Inversion, Inverted
-from ie_solver.methods.transform.resolution import Resolution, Times
-from ie_solver.methods.transform.series import RESOLVED, Sampled
-from ie_solver.methods.transform.unresolved import returns_to_zero, standing_waves, travelling_waves
-from ie_solver.numerics.laplace import LINE_REACH
+from ie_solver.methods.transform.decay import Decay
+from ie_solver.methods.transform.harmonics import PeriodicPart, find_periodic_part, needs_periodic_part
+from ie_solver.methods.transform.inversion import Inverse, Inversion
+from ie_solver.methods.transform.resolution import Resolution, TimeRule
+from ie_solver.methods.transform.series import RESOLVED_SHARE, GridFunction
+from ie_solver.methods.transform.standing_waves import bound_standing_waves, probability_of_exact_return
+from ie_solver.methods.transform.travelling_waves import bound_travelling_waves
+from ie_solver.numerics.laplace import LINE_TRUNCATION
 from ie_solver.numerics.roughness import roughness_of
 
-# On a step of u the error is 5 times the band's envelope, and on a kink 2.5 times.
-BAND_SAFETY_FACTOR = 8.0
-NOISE_SAFETY_FACTOR = 8.0  # The noise is a root mean square, for one rounding in each term.
-PHASE_SAFETY_FACTOR = 4.0  # At worst a fit's error falls with its order, and the rougher fit has 0.7 of the phases.
-MAX_EXPONENT = 700.0
-NEARBY = np.array([1.0, 0.98, 0.95, 0.9])  # Two fits can agree at one level by chance, but not at all of these.
+# The envelope of the upper frequencies stands for all that are left out. On a step of u the error is 5 times the
+# envelope, and on a kink 2.5 times.
+ENVELOPE_SAFETY_FACTOR = 8.0
+# The noise is a root mean square, for one rounding in each term, but a term has several and a sum can exceed its mean.
+NOISE_SAFETY_FACTOR = 8.0
+# The error of fitted phases is judged by the difference from a fit with 0.7 times as many. At worst the error only
+# falls in proportion to their number, and is then 2.3 times that difference.
+PHASE_SAFETY_FACTOR = 4.0
+
+NEARBY_LEVELS = np.array([1.0, 0.98, 0.95, 0.9])  # Two fits can agree at one level by chance, but not at all of these.
+SIMILAR_FREQUENCY = 1.5  # Refining one source of error gains little while another resolves less than this times more.
+MAX_EXPONENT = 700.0  # Its exponential does not overflow.
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Each [state, point]: from the resolution in the level and in time, from rounding, and from fitted phases.
+    """The contributions of the sources of error, each [state, point].
 
-    `side` is the height of a jump of the rate on which the point lies.
+    Attributes
+    ----------
+    level, time : ndarray
+        From the frequencies that the series leave out, in the level and in time.
+    rounding : ndarray
+        From rounding and aliasing, which longer periods lessen.
+    phases : ndarray
+        From the fit of the upward jumps.
+    jump : ndarray
+        The height of a jump of the rate of change on which the point lies.
     """
 
     level: Array
     time: Array
     rounding: Array
     phases: Array
-    side: Array
+    jump: Array
 
     @property
     def total(self) -> Array:
-        return sum((getattr(self, field.name) for field in fields(self)[1:]), self.level)
+        """The sum of all contributions."""
+        return self.level + self.time + self.rounding + self.phases + self.jump
 
 
 class Band:
-    """The levels up to `top`, or level 0 alone if that is 0. The second of two inversions has rougher phases.
+    """The solution on the levels up to `top`, from one pair of Fourier series.
 
-    `decay` holds R and C of a bound C·max|b|·exp(−Rx) on the solution.
+    Parameters
+    ----------
+    inversions : list of Inversion
+        The first gives the values. A second, with a coarser fit of the upward jumps, shows the error of that fit.
+    top : float
+        The highest level, counted from the start of the domain. If it is 0, the band is level 0 alone.
+    resolution : Resolution
+        The parameters of the series.
+    decay : Decay
+        A bound on the solution, by which the line is placed and the aliasing is bounded.
     """
 
-    def __init__(
-        self, inversions: list[Inversion], top: float, resolution: Resolution, decay: tuple[float, float]
-    ) -> None:
+    def __init__(self, inversions: list[Inversion], top: float, resolution: Resolution, decay: Decay) -> None:
         inversion = inversions[0]
-        self.top, self.resolution, self._decay = top, resolution, decay
-        self._process, self._instant, self._symbol = inversion.process, inversion.instant, inversion.symbol
-        self._times = Times.of(self._instant, resolution)
-        self._line = line = resolution.line(top, decay[0]) if top else None
-        self._inverted, *self._rougher = (
-            part.on_line(line, resolution) if line else part.at_zero(resolution) for part in inversions
-        )
-        self._teeth = None
-        if (
-            self._instant
-            and harmonics.has_wide_teeth(self._process)
-            and harmonics.are_apart(self._process, self._times)
-        ):
-            self._teeth = harmonics.find_teeth(inversion, self._times, line)
-        speed = float(np.abs(self._process.drift).max())
-        # The frequencies of a wave up to which each source of error is seen.
-        self._seen = {
-            "level": RESOLVED * line.top if line else math.inf,
-            "time": RESOLVED * self._times.top / speed if speed else math.inf,
-            "phases": self._seen_by_phases(),
-        }
-        self._hidden: list[tuple[str, Sampled]] = []
-        self._returns = 0.0
+        self.top = top
+        self.resolution = resolution
+        self._decay = decay
+        self._process = inversion.process
+        self._instant = inversion.instant
+        self._symbol = inversion.symbol
+        self._line = resolution.level_line(top, decay.rate) if top else None
+        self._inverse = self._invert(inversion)
+        self._coarse_inverses = [self._invert(coarse) for coarse in inversions[1:]]
 
-    def bound_hidden_waves(self, points: Array, allowed: Array) -> None:
-        """Add what the series cannot see to the errors, scanning the laws as far as `allowed` at the points needs."""
-        process, seen = self._process, self._seen
+        rule = TimeRule.of(self._instant, resolution)
+        self._periodic_part: PeriodicPart | None = None
+        if self._instant and needs_periodic_part(self._process, rule):
+            self._periodic_part = find_periodic_part(inversion, rule, self._line)
+
+        # For each source of error, the frequency in the level up to which its estimate shows a wave.
+        fastest_drift = float(np.abs(self._process.drift).max())
+        self._resolved = {
+            "level": RESOLVED_SHARE * self._line.highest_frequency if self._line else math.inf,
+            "time": RESOLVED_SHARE * rule.highest_frequency / fastest_drift if fastest_drift else math.inf,
+            "phases": self._resolved_by_phases(),
+        }
+        self._unresolved_waves: list[tuple[str, GridFunction]] = []  # Each bound with its source of error.
+        self._return_probability = 0.0
+
+    def bound_unresolved_waves(self, points: Array, allowed: Array) -> None:
+        """From now on, add bounds on the waves that are too short for the series to the errors.
+
+        Each bound counts for the source of error that resolves the least, so that refinement goes there.
+
+        Parameters
+        ----------
+        points : ndarray
+            The levels that are asked for, [point].
+        allowed : ndarray
+            The error that is allowed there, [state, point]. It decides how far the laws are scanned.
+        """
+        process, instant, resolved = self._process, self._instant, self._resolved
         if self._line:
-            source = min("level", "phases", key=seen.__getitem__)
-            if waves := standing_waves(process, self._instant, self._inverted, self._line, seen[source]):
-                self._hidden.append((source, waves))
-        if seen["phases"] < math.inf:
-            self._returns = returns_to_zero(process, self._instant, seen["phases"])
-        source = min(seen, key=seen.__getitem__)
-        if self._instant and seen[source] < math.inf:
-            periodic = math.pi / process.spacing if self._teeth else math.inf
-            reaching = np.append(points, self.top), np.pad(allowed, ((0, 0), (0, 1)), constant_values=np.inf)
-            waves = travelling_waves(process, self._instant, seen[source], periodic, *reaching)
-            # Refining one source gains little while another sees hardly more.
-            sources = [other for other in seen if seen[other] < 1.5 * seen[source]]
-            self._hidden += [(other, waves.scaled(1 / len(sources))) for other in sources]
+            source = "level" if resolved["level"] <= resolved["phases"] else "phases"
+            standing = bound_standing_waves(process, instant, self._inverse, self._line, resolved[source])
+            if standing:
+                self._unresolved_waves.append((source, standing))
+        if resolved["phases"] < math.inf:
+            self._return_probability = probability_of_exact_return(process, instant, resolved["phases"])
+
+        lowest = min(resolved.values())
+        if instant and lowest < math.inf:
+            periodic_from = math.pi / process.spacing if self._periodic_part else math.inf
+            # The bound must reach the top of the band, though no accuracy is asked for there.
+            points = np.append(points, self.top)
+            allowed = np.pad(allowed, ((0, 0), (0, 1)), constant_values=np.inf)
+            travelling = bound_travelling_waves(process, instant, lowest, periodic_from, points, allowed)
+            sources = [source for source, frequency in resolved.items() if frequency < SIMILAR_FREQUENCY * lowest]
+            for source in sources:
+                self._unresolved_waves.append((source, travelling.scaled(1 / len(sources))))
 
     def evaluate(self, points: Array) -> tuple[Array, Errors]:
-        """The values [state, point], and their errors."""
-        inverted, values = self._inverted, self._values(self._inverted, points)
+        """The values [state, point] at levels counted from the start of the domain, and their errors."""
+        inverse = self._inverse
+        values = self._values(inverse, points)
+        noise = inverse.noise(points) + EPSILON * np.abs(values)
         errors = {
-            "level": BAND_SAFETY_FACTOR * inverted.level_band.largest_near(points),
-            "time": BAND_SAFETY_FACTOR * inverted.time_band.largest_near(points),
-            "rounding": NOISE_SAFETY_FACTOR * (inverted.noise(points) + EPSILON * np.abs(values)),
-            "phases": self._returns * np.abs(values),
-            "side": np.zeros(values.shape),
+            "level": ENVELOPE_SAFETY_FACTOR * inverse.level_envelope.largest_near(points),
+            "time": ENVELOPE_SAFETY_FACTOR * inverse.time_envelope.largest_near(points),
+            "rounding": NOISE_SAFETY_FACTOR * noise + self._aliasing_errors(points, values),
+            "phases": self._return_probability * np.abs(values),
+            "jump": np.zeros(values.shape),
         }
-        errors["rounding"] += self._aliasing(points, values)
-        for rougher in self._rougher:
-            nearby = np.outer(NEARBY, points).ravel()
-            differences = np.abs(self._values(inverted, nearby) - self._values(rougher, nearby))
-            errors["phases"] += PHASE_SAFETY_FACTOR * differences.reshape(len(values), len(NEARBY), -1).max(axis=1)
-        if self._teeth:
-            heights, band, series_errors, errors["side"] = self._teeth.evaluate(points)
-            values = values + heights
-            errors["level"] += BAND_SAFETY_FACTOR * band
-            errors["time"] += series_errors
-        for source, waves in self._hidden:
+        for coarse in self._coarse_inverses:
+            errors["phases"] += PHASE_SAFETY_FACTOR * self._largest_differences(coarse, points)
+
+        if self._periodic_part:
+            periodic = self._periodic_part.evaluate(points)
+            values = values + periodic.values
+            errors["level"] += ENVELOPE_SAFETY_FACTOR * periodic.level_envelope
+            errors["time"] += periodic.truncation_errors
+            errors["jump"] = periodic.jumps
+        for source, waves in self._unresolved_waves:
             errors[source] += waves.largest_near(points)
         return values, Errors(**errors)
 
-    def _values(self, inverted: Inverted, points: Array) -> Array:
-        return inverted.smooth(points) + self._of_one_jump(inverted, points)
+    def _invert(self, inversion: Inversion) -> Inverse:
+        if self._line:
+            return inversion.on_line(self._line, self.resolution)
+        return inversion.at_zero(self.resolution)
 
-    def _of_one_jump(self, inverted: Inverted, points: Array) -> Array:
-        """The steps and kinks that were taken out of the series."""
+    def _values(self, inverse: Inverse, points: Array) -> Array:
+        """The solution without its periodic part, [state, point]."""
+        return inverse.smooth(points) + self._single_jump_terms(inverse, points)
+
+    def _single_jump_terms(self, inverse: Inverse, points: Array) -> Array:
+        """The steps and kinks that were subtracted from the series, [state, point]."""
         total = np.zeros((self._process.states, len(points)))
-        for index, (_, tail) in enumerate(self._process.falls if self._line else []):
-            end = LINE_REACH * self.resolution.level_periods * self.top
-            if inverted.steps[index].any():
-                total += np.outer(inverted.steps[index], tail.table(points) * (points < min(tail.reach, end)))
-            total -= np.outer(inverted.kinks[index], self._symbol.transforms[index].integral(points, end))
+        if not self._line:
+            return total
+        truncation = LINE_TRUNCATION * self.resolution.level_period * self.top
+        for index, (_, tail) in enumerate(self._process.down_jumps):
+            if inverse.steps[index].any():
+                tail_values = np.where(points < min(tail.reach, truncation), tail.table(points), 0.0)
+                total += np.outer(inverse.steps[index], tail_values)
+            stop_losses = self._symbol.transforms[index].integral(points, truncation)
+            total -= np.outer(inverse.kinks[index], stop_losses)
         return total
 
-    def _aliasing(self, points: Array, values: Array) -> Array:
-        """What later periods add: the solution a period higher up, and a period later."""
-        process, instant, (decay, factor) = self._process, self._instant, self._decay
-        largest = factor * np.abs(process.below).max() * np.exp(-decay * points)
-        if instant and instant.rate:  # A passage by many jumps is spread over the root of their number, at least.
-            largest *= (1 + math.sqrt(process.jump_rates.max() * instant.time)) / instant.time
-        is_falling = not instant and (process.below == process.below[0]).all()
-        sizes = np.abs(values).max(axis=0) if is_falling and not decay else largest
-        errors = 2 * math.exp(-self.resolution.aliasing) * sizes
-        if line := self._line:
-            taken_out = np.abs(self._of_one_jump(self._inverted, points + line.period))
-            errors = errors + 2 * taken_out * math.exp(min(-line.damping * line.period, MAX_EXPONENT))
+    def _largest_differences(self, coarse: Inverse, points: Array) -> Array:
+        """The largest difference from the solution with a coarser fit, at and just below each point: [state, point]."""
+        nearby = np.outer(NEARBY_LEVELS, points).ravel()
+        differences = np.abs(self._values(self._inverse, nearby) - self._values(coarse, nearby))
+        return differences.reshape(self._process.states, len(NEARBY_LEVELS), -1).max(axis=1)
+
+    def _aliasing_errors(self, points: Array, values: Array) -> Array:
+        """A bound on what the later periods add: the solution one period higher up, and one period later."""
+        process, instant, decay = self._process, self._instant, self._decay
+        is_decreasing = not instant and process.has_one_value_below
+        if is_decreasing and not decay.rate:
+            sizes = np.abs(values).max(axis=0)
+        else:
+            sizes = decay.factor * np.abs(process.below).max() * np.exp(-decay.rate * points)
+        if instant and instant.rate:  # A passage by n jumps is spread over a share 1/√n of the time, at least.
+            sizes *= (1 + math.sqrt(process.jump_rates.max() * instant.time)) / instant.time
+        errors = 2 * math.exp(-self.resolution.aliasing) * sizes  # Once in the level, and once in time.
+
+        line = self._line
+        if line:  # The subtracted terms are aliased too. Twice the next period bounds all the later ones.
+            subtracted = np.abs(self._single_jump_terms(self._inverse, points + line.period))
+            errors = errors + 2 * subtracted * math.exp(min(-line.damping * line.period, MAX_EXPONENT))
         return errors
 
-    def _seen_by_phases(self) -> float:
-        """Fitted phases follow about one radian each across a jump. That limits only a law with peaks."""
-        seen = math.inf
-        for (_, tail), phases in zip(self._process.rises, self._symbol.phases, strict=True):
-            law, frequency = roughness_of(tail.table), len(phases.entry) / tail.bulk / 2
-            if not phases.is_exact and law.has_peaks:
-                seen = min(seen, frequency)
-        return seen
+    def _resolved_by_phases(self) -> float:
+        """Each fitted phase follows about one radian across an upward jump. That limits only a law with peaks."""
+        resolved = math.inf
+        for (_, tail), fit in zip(self._process.up_jumps, self._symbol.phases, strict=True):
+            if not fit.is_exact and roughness_of(tail.table).has_peaks:
+                resolved = min(resolved, fit.order / tail.bulk / 2)
+        return resolved

@@ -1,16 +1,19 @@
-"""The teeth that jumps on a lattice leave in the solution, however many jumps there are.
+"""The periodic part of the solution for jumps on a lattice: the kinks that the drift carries along in time.
 
 With the spacing h and one drift c, the resolvent at (s + 2πik/h, δ + 2πikc/h) is the same for every k. So the waves
-around all these harmonics sum in closed form. With θ the fraction of a spacing in x + ct, and R the matrix whose
-eigenvalues are the roots, they add (κ(s) − δ)⁻¹·(D(s) − D(R))·b to the transform, where
+around all these harmonics never fade, however many jumps there are, and they sum in closed form. With θ the fractional
+part of (x + ct)/h, and R the matrix whose eigenvalues are the roots, they add (κ(s) − δ)⁻¹·(D(s) − D(R))·b to the
+transform, where
 
     D(s) = Σ exp(2πikθ)/(s + 2πik/h) over k ≠ 0  =  h·exp(−shθ)/(1 − exp(−sh)) − 1/s.
 
-For the rate of change in time, D(s) has the factor δ − cs. The sum is smooth in θ, and is expanded in that.
+For the rate of change in time, D(s) has the factor δ − cs. The sum is smooth for 0 < θ < 1, and is expanded in a
+Chebyshev series there.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,88 +21,153 @@ from numpy.polynomial import chebyshev
 from ie_solver.analysis.additive import AdditiveProcess
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.methods.transform.inversion import Inversion
-from ie_solver.methods.transform.resolution import Times
+from ie_solver.methods.transform.resolution import TimeRule
 from ie_solver.methods.transform.resolvents import resolvent_sums
-from ie_solver.methods.transform.series import Sampled, band_pass, low_pass
+from ie_solver.methods.transform.series import GridFunction, band_pass, low_pass
 from ie_solver.numerics.laplace import Line
 
-FINEST = 1e-4  # Of the mean jump. Finer teeth are too low to matter in u, and too narrow to matter in its rate.
-MODES = 10  # Of Chebyshev's series in θ.
-PLACES = chebyshev.chebpts1(MODES)
-TO_MODES = np.linalg.inv(chebyshev.chebvander(PLACES, MODES - 1))
-ROUNDING = 8 * EPSILON  # Of x + ct.
+# Of the mean jump. On a finer lattice the periodic part is too low to matter in u, and too narrow in its rate.
+FINEST_SPACING = 1e-4
+MODES = 10  # Of the Chebyshev series in θ.
+NODES = chebyshev.chebpts1(MODES)
+TO_MODES = np.linalg.inv(chebyshev.chebvander(NODES, MODES - 1))
+POSITION_ROUNDING = 8 * EPSILON  # Of x + ct.
 
 
-def has_teeth(process: AdditiveProcess) -> bool:
-    """Whether the process falls on a lattice and rises by one drift, so that the harmonics can be summed."""
-    if not process.has_one_drift or process.drift[0] <= 0 or process.rises or process.discount.any():
-        return False
-    return process.spacing > 0 and bool((process.below == process.below[0]).all())
+class PeriodicValues(NamedTuple):
+    """The periodic part at some points. Each array is [state, point].
 
+    Attributes
+    ----------
+    values : ndarray
+        What it adds to the solution.
+    level_envelope : ndarray
+        The size of what the upper frequencies in the level add to that.
+    truncation_errors : ndarray
+        The size of the last two modes in θ.
+    jumps : ndarray
+        The height of any jump that lies within rounding of the point.
+    """
 
-def has_wide_teeth(process: AdditiveProcess) -> bool:
-    return has_teeth(process) and process.spacing >= FINEST * min(tail.mean / tail.mass for _, tail in process.falls)
-
-
-def are_apart(process: AdditiveProcess, times: Times) -> bool:
-    """Whether the line in time stops short of the next harmonic's. If not, it resolves the teeth itself."""
-    return times.top <= math.pi * process.drift[0] / process.spacing
+    values: Array
+    level_envelope: Array
+    truncation_errors: Array
+    jumps: Array
 
 
 @dataclass(frozen=True)
-class Teeth:
-    """`modes` and `band` have a row for each state and mode. `climb` is ct."""
+class PeriodicPart:
+    """The sum of all harmonics, as a Chebyshev series in θ whose coefficients depend on the level.
 
-    modes: Sampled
-    band: Sampled
+    Attributes
+    ----------
+    modes, level_envelope : GridFunction
+        The coefficients, and the size of what the upper frequencies add to them. The rows are (state, mode).
+    spacing, climb : float
+        h and ct.
+    """
+
+    modes: GridFunction
+    level_envelope: GridFunction
     spacing: float
     climb: float
 
-    def evaluate(self, points: Array) -> tuple[Array, Array, Array, Array]:
-        """Their height [state, point], the size of its shortest waves, the series' error in θ, and any jump."""
-        modes = self.modes(points).reshape(-1, MODES, len(points)).swapaxes(0, 1)
-        places = (points + self.climb) / self.spacing
-        # The rate jumps between two teeth, so a point within rounding of that could be on either side.
-        before, after = (
-            chebyshev.chebval(2 * (places * (1 + side * ROUNDING) % 1) - 1, modes, tensor=False) for side in (-1, 1)
+    def evaluate(self, points: Array) -> PeriodicValues:
+        """The values at some levels, and the sizes from which their error is estimated."""
+        modes = self.modes(points).reshape(-1, MODES, len(points)).swapaxes(0, 1)  # [mode, state, point]
+        positions = (points + self.climb) / self.spacing
+        # The rate of change jumps at θ = 0, so a point within rounding of that could be on either side.
+        fractions_before = positions * (1 - POSITION_ROUNDING) % 1
+        fractions_after = positions * (1 + POSITION_ROUNDING) % 1
+        before = chebyshev.chebval(2 * fractions_before - 1, modes, tensor=False)
+        after = chebyshev.chebval(2 * fractions_after - 1, modes, tensor=False)
+        return PeriodicValues(
+            values=(before + after) / 2,
+            level_envelope=self.level_envelope.largest_near(points).reshape(-1, MODES, len(points)).sum(axis=1),
+            truncation_errors=np.abs(modes[-2:]).sum(axis=0),
+            jumps=np.abs(after - before),
         )
-        band = self.band.largest_near(points).reshape(-1, MODES, len(points)).sum(axis=1)
-        return (before + after) / 2, band, np.abs(modes[-2:]).sum(axis=0), np.abs(after - before)
 
 
-def find_teeth(inversion: Inversion, times: Times, line: Line | None) -> Teeth:
-    """On the band that the line serves, or at level 0 without a line."""
-    process, instant = inversion.process, inversion.instant
-    assert instant is not None
-    drift, roots = process.drift[0], inversion.roots(times)
-    at_roots = _harmonic_sums(roots.values, process.spacing)
-    if instant.rate:
-        at_roots = at_roots * (times.own[:, None] - drift * roots.values)[..., None]
-    loads = np.linalg.solve(roots.vectors, at_roots * (roots.vectors @ process.below)[..., None])
-    weighted = times.weights[:, None] * times.mirrored(loads).reshape(len(times.weights), -1)
-    if line is None:
-        modes = -weighted.sum(axis=0).real / drift
-        return Teeth(Sampled.constant(modes), Sampled.constant(0 * modes), process.spacing, drift * instant.time)
+def needs_periodic_part(process: AdditiveProcess, rule: TimeRule) -> bool:
+    """Whether the harmonics can be summed, are large enough to matter, and lie beyond the rule in time."""
+    if not process.has_one_drift or process.drift[0] <= 0 or process.up_jumps or process.discount.any():
+        return False
+    if not (process.spacing > 0 and process.has_one_value_below):
+        return False
+    least_mean_jump = min(tail.mean / tail.mass for _, tail in process.down_jumps)
+    is_coarse = process.spacing >= FINEST_SPACING * least_mean_jump
+    # A line in time that reaches halfway to the first harmonic would overlap that one's line.
+    return is_coarse and rule.highest_frequency <= math.pi * process.drift[0] / process.spacing
 
-    points, states = line.points, process.states
-    symbols = inversion.symbol.sample(points, [part.on_line(line) for part in inversion.symbol.transforms]).symbol
-    sums = resolvent_sums(symbols, times.discounts, np.column_stack([times.weights, times.weights * times.discounts]))
-    plain, by_discount = np.einsum("pijk,j->kip", sums, process.below)
-    factors = by_discount - drift * points * plain if instant.rate else plain
-    spectrum = factors[:, None] * _harmonic_sums(points, process.spacing).T
-    for state, columns in enumerate(np.split(weighted, states, axis=1)):
-        spectrum -= resolvent_sums(symbols, times.discounts, columns)[:, :, state].transpose(1, 2, 0)
-    spectrum = spectrum.reshape(-1, line.count)
-    return Teeth(
-        Sampled.series(spectrum * low_pass(line.count), line),
-        Sampled.envelope(spectrum * band_pass(line.count), 0 * spectrum, line),
-        process.spacing,
-        drift * instant.time,
+
+def find_periodic_part(inversion: Inversion, rule: TimeRule, line: Line | None) -> PeriodicPart:
+    """Sum the harmonics.
+
+    Parameters
+    ----------
+    inversion : Inversion
+        Of a process with a horizon, for which `needs_periodic_part` holds.
+    rule : TimeRule
+        The rule that inverts in time.
+    line : Line or None
+        The line of a band of levels, or None for level 0.
+
+    Returns
+    -------
+    PeriodicPart
+    """
+    process = inversion.process
+    assert inversion.instant is not None
+    drift = process.drift[0]
+    climb = drift * inversion.instant.time
+    root_loads = _weighted_root_loads(inversion, rule)
+    if line is None:  # As s → ∞, s·(κ − δ)⁻¹ tends to 1/c, and D(s) to 0.
+        modes = -root_loads.sum(axis=0).real / drift
+        return PeriodicPart(GridFunction.constant(modes), GridFunction.constant(0 * modes), process.spacing, climb)
+
+    spectrum = _spectrum(inversion, rule, line, root_loads)
+    return PeriodicPart(
+        modes=GridFunction.series(spectrum * low_pass(line.count), line),
+        level_envelope=GridFunction.envelope(line, spectrum * band_pass(line.count)),
+        spacing=process.spacing,
+        climb=climb,
     )
 
 
+def _weighted_root_loads(inversion: Inversion, rule: TimeRule) -> Array:
+    """D(R)·b times the weight of each discount, [discount, (state, mode)]."""
+    process = inversion.process
+    assert inversion.instant is not None
+    roots = inversion.roots(rule)
+    at_roots = _harmonic_sums(roots.values, process.spacing)
+    if inversion.instant.rate:
+        at_roots = at_roots * (rule.upper_discounts[:, None] - process.drift[0] * roots.values)[..., None]
+    loads = np.linalg.solve(roots.vectors, at_roots * (roots.vectors @ process.below)[..., None])
+    return rule.weights[:, None] * rule.mirrored(loads).reshape(len(rule.weights), -1)
+
+
+def _spectrum(inversion: Inversion, rule: TimeRule, line: Line, root_loads: Array) -> Array:
+    """(κ(s) − δ)⁻¹·(D(s) − D(R))·b on the line, inverted in time: [(state, mode), point]."""
+    process, symbol = inversion.process, inversion.symbol
+    assert inversion.instant is not None
+    points = line.points
+    symbols = symbol.sample(points, [transform.on_line(line) for transform in symbol.transforms]).symbol
+
+    weights = np.column_stack([rule.weights, rule.weights * rule.discounts])
+    sums = resolvent_sums(symbols, rule.discounts, weights)
+    responses, responses_times_discount = np.einsum("pijk,j->kip", sums, process.below)
+    if inversion.instant.rate:
+        responses = responses_times_discount - process.drift[0] * points * responses
+    spectrum = responses[:, None] * _harmonic_sums(points, process.spacing).T
+
+    for state, loads in enumerate(np.split(root_loads, process.states, axis=1)):
+        spectrum -= resolvent_sums(symbols, rule.discounts, loads)[:, :, state].transpose(1, 2, 0)
+    return spectrum.reshape(-1, line.count)
+
+
 def _harmonic_sums(points: Array, spacing: float) -> Array:
-    """The modes of D in θ, along a new last axis."""
+    """The Chebyshev modes in θ of D at the points, along a new last axis."""
     exponents = -spacing * points[..., None]
-    sums = -spacing * np.exp(exponents * (PLACES + 1) / 2) / np.expm1(exponents) - 1 / points[..., None]
-    return sums @ TO_MODES.T
+    at_nodes = -spacing * np.exp(exponents * (NODES + 1) / 2) / np.expm1(exponents) - 1 / points[..., None]
+    return at_nodes @ TO_MODES.T

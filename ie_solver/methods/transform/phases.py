@@ -15,21 +15,34 @@ from ie_solver.laws.tails import Tail
 from ie_solver.numerics.integrals import Integrals
 from ie_solver.numerics.laplace import transform_of
 
-ORDERS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 26)
-EXACT = 200 * EPSILON  # A misfit below this is rounding.
-ANGLE = 0.3 * math.pi  # Of the ray on which the transform is fitted. Off the imaginary axis, atoms' waves die out.
-STEEP_ANGLE = 0.48 * math.pi  # Of a second ray, which shows whether a fit also has the law's waves.
-ACTIVE = 0.02  # A fit may feed a wave at this share of the rate of jumps.
+ORDERS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 26)  # The numbers of phases that are tried.
+EXACT_MISFIT = 200 * EPSILON  # A misfit below this is rounding.
+RELOCATIONS = 12  # The rounds of vector fitting.
+MAX_AMPLIFICATION = 0.02  # A fit may amplify a wave at this share of the rate of jumps, at most.
+
+FIT_ANGLE = 0.3 * math.pi  # Of the ray on which the transform is fitted. Off the imaginary axis, oscillations die out.
+CHECK_ANGLE = 0.48 * math.pi  # Of a steeper ray, which shows whether a fit also has the law's oscillations.
 SAMPLES_PER_OCTAVE = 6
-RELOCATIONS = 12
-BEYOND = 100.0  # The samples reach this factor past the least and the largest size.
-FAR_SHARE = 1e-12  # The largest size is where so much of the mean is left.
+SAMPLE_OVERHANG = 100.0  # The samples reach this factor past the reciprocals of the least and the largest size.
+FAR_SHARE = 1e-12  # The largest size is where this share of the mean is left.
 MAX_OCTAVES = 40  # Between a typical size and the largest.
 
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """`misfit` is the largest relative error of the transform where it was fitted."""
+    """The tail outputᵀ·exp(matrix·y)·entry, whose transform is outputᵀ·(s − matrix)⁻¹·entry.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        [phase, phase], with its eigenvalues in the left half-plane.
+    entry, output : ndarray
+        [phase].
+    misfit : float
+        The largest relative error of the transform at the points where it was fitted.
+    is_exact : bool
+        Whether this is the law itself, up to rounding.
+    """
 
     matrix: Array
     entry: Array
@@ -38,24 +51,34 @@ class Phases:
     is_exact: bool = False
 
     @property
+    def order(self) -> int:
+        """The number of phases."""
+        return len(self.entry)
+
+    @property
     def mean(self) -> float:
+        """The integral of the tail."""
         return float(-self.output @ np.linalg.solve(self.matrix, self.entry))
 
+    def transform_at(self, points: Array) -> Array:
+        """The transform of the tail, [point]."""
+        return self.states_at(points) @ self.output
+
     def states_at(self, points: Array) -> Array:
-        """(z − matrix)⁻¹·entry at each point z, [point, phase]. Times `output` it is the tail's transform."""
-        return _resolved(self.matrix, self.entry, points)
+        """(s − matrix)⁻¹·entry at each point s, [point, phase]."""
+        return _solve_shifted(self.matrix, self.entry, points)
 
     def outputs_at(self, points: Array) -> Array:
-        """outputᵀ·(z − matrix)⁻¹ at each point z, [point, phase]."""
-        return _resolved(self.matrix.T, self.output, points)
+        """outputᵀ·(s − matrix)⁻¹ at each point s, [point, phase]."""
+        return _solve_shifted(self.matrix.T, self.output, points)
 
 
-def _resolved(matrix: Array, vector: Array, points: Array) -> Array:
+def _solve_shifted(matrix: Array, vector: Array, points: Array) -> Array:
+    """(s − matrix)⁻¹·vector for all points s at once, by back substitution in the Schur form: [point, phase]."""
     if len(matrix) == 1:
         return vector / (points[:, None] - matrix)
     from scipy.linalg import schur
 
-    # Back substitution in the Schur form, for all the points at once.
     triangle, basis = schur(matrix, output="complex")
     solution = np.tile((basis.conj().T @ vector)[:, None], len(points))
     for row in reversed(range(len(matrix))):
@@ -64,97 +87,141 @@ def _resolved(matrix: Array, vector: Array, points: Array) -> Array:
     return (basis @ solution).T
 
 
-def fit_phases(tail: Tail, finest: float, most: int) -> list[Phases]:
-    """Ever better fits of at most so many phases, for a solution with no feature shorter than `finest`."""
-    radii = _radii(tail, finest)
+def fit_phases(tail: Tail, shortest_scale: float, max_order: int) -> list[Phases]:
+    """Fits of a tail with more and more phases.
+
+    Parameters
+    ----------
+    tail : Tail
+        The tail of an upward jump.
+    shortest_scale : float
+        The length of the shortest feature of the solution, which sets the highest frequency that is fitted.
+    max_order : int
+        The most phases that a fit may have.
+
+    Returns
+    -------
+    list of Phases
+        In increasing order, each an improvement on the one before. It ends at the first fit whose misfit is rounding,
+        and may be empty.
+    """
+    radii = _sample_radii(tail, shortest_scale)
     transform = transform_of(tail.table)
-    points, steep_points = radii * np.exp(1j * ANGLE), radii * np.exp(1j * STEEP_ANGLE)
+    points = radii * np.exp(1j * FIT_ANGLE)
     values, _ = transform.at(points)
     if tail.mean < math.inf:  # A power tail has much of its mean beyond the samples.
-        points, values = np.append(points, 0), np.append(values, tail.mean)
-    rounding = EXACT + 10 * tail.uncertainty
+        points = np.append(points, 0)
+        values = np.append(values, tail.mean)
+    rounding = EXACT_MISFIT + 10 * tail.uncertainty
+
     fits: list[Phases] = []
-    for order in (order for order in ORDERS if order <= most):
-        phases = _projection(tail, order) if tail.is_stepwise else _vector_fit(points, values, order, tail)
-        phases = replace(phases, misfit=_misfit(phases, points, values))
-        is_better = not fits or tail.is_stepwise or phases.misfit < fits[-1].misfit / 2
-        if not (is_better and _is_passive(phases, radii, tail)):
+    for order in ORDERS:
+        if order > max_order:
+            break
+        fit = _legendre_projection(tail, order) if tail.is_stepwise else _vector_fit(points, values, order, tail)
+        fit = replace(fit, misfit=_misfit(fit, points, values))
+        is_improvement = not fits or tail.is_stepwise or fit.misfit < fits[-1].misfit / 2
+        if not (is_improvement and _is_passive(fit, radii, tail)):
             continue
-        if phases.misfit <= rounding:
-            steep_misfit = _misfit(phases, steep_points, transform.at(steep_points)[0])
-            return [*fits, replace(phases, is_exact=steep_misfit <= 10 * rounding)]
-        fits.append(phases)
+        if fit.misfit <= rounding:
+            check_points = radii * np.exp(1j * CHECK_ANGLE)
+            check_values, _ = transform.at(check_points)
+            is_exact = _misfit(fit, check_points, check_values) <= 10 * rounding
+            return [*fits, replace(fit, is_exact=is_exact)]
+        fits.append(fit)
     return fits
 
 
-def _is_passive(phases: Phases, radii: Array, tail: Tail) -> bool:
-    """Whether the fit damps every wave, as a law does. One that feeds a wave gives the equation false solutions."""
-    waves = 1j * np.append(np.geomspace(radii[0], radii[-1], 8 * len(radii)), np.linalg.eigvals(phases.matrix).imag)
-    damping = (waves * (phases.states_at(waves) @ phases.output)).real
-    return bool(damping.min() > -ACTIVE * tail.mass)
-
-
-def _projection(tail: Tail, order: int) -> Phases:
-    """The phases are the Legendre modes of u over the jump's range. For one atom this is Padé's approximant of exp."""
-    modes = np.arange(order)
-    norms = np.sqrt(2 * modes + 1)
-    signs = np.where(modes[:, None] < modes, -1.0, -((-1.0) ** (modes[:, None] + modes)))
-    moments = Integrals(tail.table, math.inf).moments(np.zeros(1), np.array([tail.reach]), order)[0]
-    return Phases(signs * np.outer(norms, norms) / tail.reach, norms * (-1.0) ** modes, norms * moments)
-
-
-def _radii(tail: Tail, finest: float) -> Array:
+def _sample_radii(tail: Tail, shortest_scale: float) -> Array:
+    """The moduli of the points at which the transform is fitted, in geometric progression."""
     sizes = tail.bulk * 2.0 ** np.arange(MAX_OCTAVES + 1)
-    left = tail.stop_loss(sizes) > FAR_SHARE * tail.mean if tail.mean < math.inf else sizes > 0
-    largest = sizes[min(int(np.count_nonzero(left)), MAX_OCTAVES)]
-    low, high = 1 / (BEYOND * largest), BEYOND / min(finest, tail.scale)
+    octaves = MAX_OCTAVES
+    if tail.mean < math.inf:
+        has_mean_beyond = tail.stop_loss(sizes) > FAR_SHARE * tail.mean
+        octaves = min(int(np.count_nonzero(has_mean_beyond)), MAX_OCTAVES)
+    low = 1 / (SAMPLE_OVERHANG * sizes[octaves])
+    high = SAMPLE_OVERHANG / min(shortest_scale, tail.scale)
     return np.geomspace(low, high, math.ceil(SAMPLES_PER_OCTAVE * math.log2(high / low)))
 
 
+def _misfit(fit: Phases, points: Array, values: Array) -> float:
+    """The largest relative error of the fit's transform."""
+    return float(np.abs(fit.transform_at(points) / values - 1).max())
+
+
+def _is_passive(fit: Phases, radii: Array, tail: Tail) -> bool:
+    """Whether the fit damps every wave, as a law does. One that amplifies a wave gives the equation false solutions."""
+    resonances = np.linalg.eigvals(fit.matrix).imag
+    points = 1j * np.append(np.geomspace(radii[0], radii[-1], 8 * len(radii)), resonances)
+    attenuations = (points * fit.transform_at(points)).real  # 1 − Re f, for the characteristic function f.
+    return bool(attenuations.min() > -MAX_AMPLIFICATION * tail.mass)
+
+
+def _legendre_projection(tail: Tail, order: int) -> Phases:
+    """The phases are the Legendre modes of u over the jump's range. For one atom this is Padé's approximant of exp."""
+    modes = np.arange(order)
+    norms = np.sqrt(2 * modes + 1)
+    is_above_diagonal = modes[:, None] < modes
+    signs = np.where(is_above_diagonal, -1.0, -((-1.0) ** (modes[:, None] + modes)))
+    moments = Integrals(tail.table, math.inf).moments(np.zeros(1), np.array([tail.reach]), order)[0]
+    return Phases(
+        matrix=signs * np.outer(norms, norms) / tail.reach,
+        entry=norms * (-1.0) ** modes,
+        output=norms * moments,
+    )
+
+
 def _vector_fit(points: Array, values: Array, order: int, tail: Tail) -> Phases:
-    """Each relocation fits σ·T by a rational function with the present poles, and takes the zeros of σ as the next."""
-    low, high = np.array([np.abs(points[0]), np.abs(points).max()]) * [BEYOND, 1 / BEYOND]
+    """The best fit of the transform T from RELOCATIONS rounds of vector fitting.
+
+    Each round finds the σ for which both σ − 1 and σ·T are nearest to rational functions with the present poles.
+    The zeros of σ, reflected into the left half-plane, are the next poles.
+    """
+    low = np.abs(points[0]) * SAMPLE_OVERHANG
+    high = np.abs(points).max() * (1 / SAMPLE_OVERHANG)
     poles = -np.geomspace(low, high, order + 2)[1:-1] + 0j
     fits = []
     for _ in range(RELOCATIONS):
-        basis = _orthonormal(poles)
+        basis = _orthonormal_basis(poles)
         columns = basis.states_at(points)
-        fitted = replace(basis, output=_least_squares(columns / values[:, None]))
-        fits.append(replace(fitted, misfit=_misfit(fitted, points, values)))
-        if fits[-1].misfit <= EXACT / 20:
+        relative_columns = columns / values[:, None]
+        fit = replace(basis, output=_least_squares(relative_columns))
+        fit = replace(fit, misfit=_misfit(fit, points, values))
+        fits.append(fit)
+        if fit.misfit <= EXACT_MISFIT / 20:
             break
-        correction = _least_squares(np.hstack([columns / values[:, None], -columns]))[order:]
-        zeros = np.linalg.eigvals(basis.matrix - np.outer(basis.entry, correction))
-        poles = -np.maximum(np.abs(zeros.real), low / BEYOND) + 1j * zeros.imag
+        sigma_coefficients = _least_squares(np.hstack([relative_columns, -columns]))[order:]
+        zeros = np.linalg.eigvals(basis.matrix - np.outer(basis.entry, sigma_coefficients))
+        poles = -np.maximum(np.abs(zeros.real), low / SAMPLE_OVERHANG) + 1j * zeros.imag
+
     best = min(fits, key=lambda fit: fit.misfit)
     if tail.mean == math.inf:
         return best
-    # A small net drift magnifies an error in the mean.
+    # The mean is matched exactly, since a small net drift magnifies an error in it.
     return replace(best, output=best.output * tail.mean / best.mean)
 
 
-def _orthonormal(poles: Array) -> Phases:
-    """A cascade of real all-pass sections, whose states are orthonormal functions (Takenaka and Malmquist)."""
-    entry, turns = [], []
+def _orthonormal_basis(poles: Array) -> Phases:
+    """A cascade of real all-pass sections with these poles. Its states are the Takenaka-Malmquist functions."""
+    entry = []
+    superdiagonal = []
     for pole in sorted(poles[poles.imag >= 0], key=abs):
-        if pole.imag:
+        if pole.imag:  # A conjugate pair makes one section of two states.
             entry += [math.sqrt(-4 * pole.real), 0.0]
-            turns += [abs(pole), 0.0]
+            superdiagonal += [abs(pole), 0.0]
         else:
             entry += [math.sqrt(-2 * pole.real)]
-            turns += [0.0]
-    coupling, rotation = np.outer(entry, entry), np.diag(turns[:-1], k=1)
+            superdiagonal += [0.0]
+    coupling = np.outer(entry, entry)
+    rotation = np.diag(superdiagonal[:-1], k=1)
     matrix = rotation - rotation.T - np.tril(coupling, -1) - np.diag(coupling.diagonal()) / 2
     return Phases(matrix, np.array(entry), np.zeros(len(entry)))
 
 
 def _least_squares(columns: Array) -> Array:
-    """The real coefficients with which the complex columns come closest to 1."""
+    """The real coefficients with which the complex columns come closest to 1 in every row."""
     matrix = np.vstack([columns.real, columns.imag])
-    norms = np.linalg.norm(matrix, axis=0)
     target = np.repeat([1.0, 0.0], len(columns))
-    return np.linalg.lstsq(matrix / norms, target, rcond=EPSILON)[0] / norms
-
-
-def _misfit(phases: Phases, points: Array, values: Array) -> float:
-    return float(np.abs(phases.states_at(points) @ phases.output / values - 1).max())
+    norms = np.linalg.norm(matrix, axis=0)
+    scaled_coefficients = np.linalg.lstsq(matrix / norms, target, rcond=EPSILON)[0]
+    return scaled_coefficients / norms

@@ -1,4 +1,4 @@
-"""The points at which the transform is sampled: a line for the level, and one for time."""
+"""The points at which the transform is sampled: one vertical line for the level, and one for time."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,79 +10,117 @@ from ie_solver.goal import Instant
 from ie_solver.methods.transform.series import band_pass, low_pass
 from ie_solver.numerics.laplace import Line
 
-BAND_RATIO = 6.0  # One line serves the levels from its top down to this many times less.
+BAND_RATIO = 6.0  # One line serves a band of levels, from its top down to this many times less.
+ALIASING_GAIN = 5  # Each doubling of the periods also lessens the aliasing by exp(−ALIASING_GAIN).
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """How many frequencies are taken in the level and in time.
+    """The parameters of the Fourier series in the level and in time.
 
-    The periods are multiples of the top level and of the time. A later period is aliased onto the first with the weight
-    exp(−aliasing), and undoing that damping magnifies rounding. Longer periods magnify it less, and cost more.
-    The first counts keep the singularities at level 0 and time 0 out of the filter's reach.
+    A later period is aliased onto the first with the weight exp(−aliasing), and undoing that damping magnifies
+    rounding. Longer periods magnify it less, and cost more. The default counts keep the singularities at level 0 and
+    at time 0 out of the filter's reach.
+
+    Attributes
+    ----------
+    level_count, time_count : int
+        The number of frequencies on the upper half of each line.
+    level_period, time_period : int
+        The periods, as multiples of the top of the band and of the time.
+    aliasing : float
+        The damping times the period.
+    period_doublings : int
+        How often the periods have been doubled.
     """
 
-    levels: int = 1024
-    times: int = 120
-    level_periods: int = 6
-    time_periods: int = 5
+    level_count: int = 1024
+    time_count: int = 120
+    level_period: int = 6
+    time_period: int = 5
     aliasing: float = 29.0
-    care: int = 0
+    period_doublings: int = 0
 
-    def careful(self) -> "Resolution":
-        """The same highest frequencies, with far less rounding."""
-        longer = replace(self, level_periods=2 * self.level_periods, time_periods=2 * self.time_periods)
-        return replace(longer.finer(2, 2), aliasing=self.aliasing + 5, care=self.care + 1)
+    def with_longer_periods(self) -> "Resolution":
+        """The same highest frequencies over twice the periods, which gives far less rounding."""
+        return Resolution(
+            level_count=2 * self.level_count,
+            time_count=2 * self.time_count,
+            level_period=2 * self.level_period,
+            time_period=2 * self.time_period,
+            aliasing=self.aliasing + ALIASING_GAIN,
+            period_doublings=self.period_doublings + 1,
+        )
 
-    def finer(self, levels: int, times: int) -> "Resolution":
-        """With the counts multiplied by these factors."""
-        return replace(self, levels=levels * self.levels, times=times * self.times)
+    def finer(self, level_factor: int, time_factor: int) -> "Resolution":
+        """With the counts of frequencies multiplied by these factors."""
+        return replace(self, level_count=level_factor * self.level_count, time_count=time_factor * self.time_count)
 
-    def line(self, top: float, decay: float) -> Line:
-        """For the levels up to `top`, of a solution that falls like exp(−decay·x).
+    def level_line(self, top: float, decay_rate: float) -> Line:
+        """The line for the levels up to `top`, of a solution that falls like exp(−decay_rate·x).
 
-        Moving the line left by the decay keeps the relative accuracy. It stays clear of 0, where a root may lie.
+        Moving the line left by the rate keeps the relative accuracy. It stays clear of 0, where a root may lie.
         """
-        period = self.level_periods * top
-        usual = self.aliasing / period
-        damping = usual - decay
-        return Line(damping if abs(damping) > usual / 4 else usual / 4, period, self.levels)
+        period = self.level_period * top
+        usual_damping = self.aliasing / period
+        damping = usual_damping - decay_rate
+        if not abs(damping) > usual_damping / 4:
+            damping = usual_damping / 4
+        return Line(damping, period, self.level_count)
 
 
 @dataclass(frozen=True)
-class Times:
-    """Σ weights·F(discounts) inverts the transform F in time. A steady state has the one discount 0.
+class TimeRule:
+    """The rule Σ weights·F(discounts), which inverts a transform F in time by a filtered Fourier series.
 
-    `upper` and `lower` are the weights of the band whose size estimates the error, on the two halves of the line.
-    `top` is the highest frequency.
+    Without a horizon it has the one discount 0.
+
+    Attributes
+    ----------
+    discounts, weights : ndarray
+        The points on both halves of the line, from below, and their weights: [discount].
+    upper_band, lower_band : ndarray
+        The weights of the band-pass filter that estimates the error, on each half of the line: [discount].
+    highest_frequency : float
+        The angular frequency at which the line ends.
     """
 
     discounts: Array
     weights: Array
-    upper: Array
-    lower: Array
-    top: float = math.inf
+    upper_band: Array
+    lower_band: Array
+    highest_frequency: float = math.inf
 
     @classmethod
-    def of(cls, instant: Instant | None, resolution: Resolution) -> "Times":
+    def of(cls, instant: Instant | None, resolution: Resolution) -> "TimeRule":
+        """The rule for a time, or for no horizon, at a resolution."""
         if instant is None:
             return cls(np.zeros(1, complex), np.ones(1), np.zeros(1), np.zeros(1))
-        count, periods = resolution.times, resolution.time_periods
-        period = periods * instant.time
+        count, multiple = resolution.time_count, resolution.time_period
+        period = multiple * instant.time
         # Half steps keep the discounts off the real axis, where κ of the other line's first point lies.
-        steps = np.arange(-count, count) + 0.5
-        places = np.abs(steps).astype(int)
-        discounts = (resolution.aliasing + 2j * np.pi * steps) / period
-        growth = np.exp((resolution.aliasing + 2j * np.pi * (steps % periods)) / periods) / period
-        band = growth * band_pass(count)[places]
-        weights = growth * low_pass(count)[places]
-        return cls(discounts, weights, band * (steps > 0), band * (steps < 0), 2 * math.pi * count / period)
+        wavenumbers = np.arange(-count, count) + 0.5
+        discounts = (resolution.aliasing + 2j * np.pi * wavenumbers) / period
+        # This is exp(discount·time)/period, with the phase reduced before it is rounded.
+        unfiltered = np.exp((resolution.aliasing + 2j * np.pi * (wavenumbers % multiple)) / multiple) / period
+
+        filter_indices = np.abs(wavenumbers).astype(int)
+        band = unfiltered * band_pass(count)[filter_indices]
+        return cls(
+            discounts=discounts,
+            weights=unfiltered * low_pass(count)[filter_indices],
+            upper_band=band * (wavenumbers > 0),
+            lower_band=band * (wavenumbers < 0),
+            highest_frequency=2 * math.pi * count / period,
+        )
 
     @property
-    def own(self) -> Array:
-        """The discounts of the upper half of the line. Whatever is real takes conjugate values on the lower half."""
+    def upper_discounts(self) -> Array:
+        """The discounts on the upper half of the line."""
         return self.discounts[len(self.discounts) // 2 :]
 
     def mirrored(self, values: Array) -> Array:
-        """Values at all the discounts, from those at `own` along the first axis."""
-        return np.concatenate([values[::-1].conj(), values]) if len(self.discounts) > 1 else values
+        """The transform of something real at all the discounts, from that at `upper_discounts` along the first axis."""
+        if len(self.discounts) == 1:
+            return values
+        return np.concatenate([values[::-1].conj(), values])

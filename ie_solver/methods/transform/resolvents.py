@@ -1,7 +1,8 @@
 """Weighted sums of the resolvents (κ − δ)⁻¹, for many matrices κ and many equally spaced δ on a vertical line.
 
-A tree code: seen from a κ whose eigenvalues are far from a run of δ, the resolvent is a polynomial along that run, and
-a few Chebyshev points stand in for it. The cost for each κ goes with the logarithm of the number of δ.
+This is a tree code. If the eigenvalues of κ are far from a segment of the line, the resolvent is a polynomial along
+that segment up to rounding, and a few Chebyshev points, the proxies, stand in for all its δ. Other segments are halved.
+So the cost for each κ grows with the logarithm of the number of δ.
 """
 
 from functools import lru_cache
@@ -11,47 +12,59 @@ import numpy as np
 from ie_solver.arrays import Array
 
 PROXIES = 24
-FAR = 2.6  # In half-lengths of a run, from its middle. There the polynomial's error is 5⁻²⁴, which is rounding.
-LEAF = 3 * PROXIES  # A run of up to so many δ is not split.
+PROXY_NODES = -np.cos(np.pi * (np.arange(PROXIES) + 0.5) / PROXIES)
+FAR_FIELD = 2.6  # In half-lengths of a segment, from its middle. There the interpolation error is 5⁻²⁴, or rounding.
+LEAF_SIZE = 3 * PROXIES  # A segment of up to this many δ is not halved.
 CHUNK = 2**16  # Entries of resolvents that are held at once.
-PLACES = -np.cos(np.pi * (np.arange(PROXIES) + 0.5) / PROXIES)
 
 
 def resolvent_sums(symbols: Array, discounts: Array, weights: Array) -> Array:
-    """Σ weights[δ, j]·(κ − δ)⁻¹ as [point, state, state, j], for the matrices `symbols` [point, state, state]."""
+    """The sums Σ weights[δ, j]·(κ − δ)⁻¹ over the discounts δ.
+
+    Parameters
+    ----------
+    symbols : ndarray
+        The matrices κ, [point, state, state].
+    discounts : ndarray
+        Equally spaced along a vertical line, [discount].
+    weights : ndarray
+        [discount, j].
+
+    Returns
+    -------
+    ndarray
+        [point, state, state, j].
+    """
     sums = np.zeros((*symbols.shape, weights.shape[1]), complex)
+    all_points = np.arange(len(symbols))
     if len(discounts) <= PROXIES:
-        _add(sums, np.arange(len(symbols)), symbols, discounts, weights)
+        _add_directly(sums, all_points, symbols, discounts, weights)
         return sums
-    spectra = symbols[:, 0] if symbols.shape[1] == 1 else np.linalg.eigvals(symbols)
-    pending = [(np.arange(len(symbols)), discounts, weights)]
+
+    eigenvalues = symbols[:, 0] if symbols.shape[1] == 1 else np.linalg.eigvals(symbols)
+    pending = [(all_points, discounts, weights)]
     while pending:
-        members, run, run_weights = pending.pop()
-        middle, half = (run[-1] + run[0]) / 2, (run[-1] - run[0]) / 2
-        is_far = np.abs(spectra[members] - middle).min(axis=1) > FAR * abs(half)
+        points, segment, segment_weights = pending.pop()
+        middle = (segment[-1] + segment[0]) / 2
+        half_length = (segment[-1] - segment[0]) / 2
+        is_far = np.abs(eigenvalues[points] - middle).min(axis=1) > FAR_FIELD * abs(half_length)
         if is_far.any():
-            _add(sums, members[is_far], symbols, middle + half * PLACES, _to_proxies(len(run)) @ run_weights)
-        near = members[~is_far]
-        if len(run) <= LEAF or not len(near):
-            _add(sums, near, symbols, run, run_weights)
+            proxies = middle + half_length * PROXY_NODES
+            proxy_weights = _to_proxies(len(segment)) @ segment_weights
+            _add_directly(sums, points[is_far], symbols, proxies, proxy_weights)
+
+        near_points = points[~is_far]
+        if len(segment) <= LEAF_SIZE or not len(near_points):
+            _add_directly(sums, near_points, symbols, segment, segment_weights)
         else:
-            pending += [
-                (near, run[part], run_weights[part]) for part in (slice(len(run) // 2), slice(len(run) // 2, None))
-            ]
+            half = len(segment) // 2
+            pending.append((near_points, segment[:half], segment_weights[:half]))
+            pending.append((near_points, segment[half:], segment_weights[half:]))
     return sums
 
 
-def _add(sums: Array, members: Array, symbols: Array, discounts: Array, weights: Array) -> None:
-    states = symbols.shape[1]
-    step = max(1, CHUNK // (len(discounts) * states**2))
-    for first in range(0, len(members), step):
-        chunk = members[first : first + step]
-        resolvents = resolvents_of(symbols[chunk], discounts)
-        sums[chunk] += (resolvents.reshape(-1, len(discounts)) @ weights).reshape(len(chunk), states, states, -1)
-
-
 def resolvents_of(symbols: Array, discounts: Array) -> Array:
-    """(κ − δ)⁻¹ as [point, state, state, δ]."""
+    """(κ − δ)⁻¹ as [point, state, state, discount], for the matrices κ [point, state, state]."""
     states = symbols.shape[1]
     if states == 1:
         return np.reciprocal(symbols[..., None] - discounts)
@@ -60,9 +73,19 @@ def resolvents_of(symbols: Array, discounts: Array) -> Array:
     return np.linalg.inv(shifted).transpose(0, 3, 2, 1)
 
 
+def _add_directly(sums: Array, points: Array, symbols: Array, discounts: Array, weights: Array) -> None:
+    """Add the terms of these discounts to the sums of the points with these indices."""
+    states = symbols.shape[1]
+    chunk_size = max(1, CHUNK // (len(discounts) * states**2))
+    for first in range(0, len(points), chunk_size):
+        chunk = points[first : first + chunk_size]
+        resolvents = resolvents_of(symbols[chunk], discounts).reshape(-1, len(discounts))
+        sums[chunk] += (resolvents @ weights).reshape(len(chunk), states, states, -1)
+
+
 @lru_cache(maxsize=32)
 def _to_proxies(count: int) -> Array:
-    """The Lagrange polynomials of PLACES at so many equally spaced points, [proxy, point], in barycentric form."""
-    barycentric = (-1.0) ** np.arange(PROXIES) * np.sqrt(1 - PLACES**2)
-    shares = barycentric[:, None] / (np.linspace(-1, 1, count) - PLACES[:, None])
-    return shares / shares.sum(axis=0)
+    """The Lagrange polynomials of PROXY_NODES at `count` equally spaced points, [proxy, point], in barycentric form."""
+    barycentric = (-1.0) ** np.arange(PROXIES) * np.sqrt(1 - PROXY_NODES**2)
+    terms = barycentric[:, None] / (np.linspace(-1, 1, count) - PROXY_NODES[:, None])
+    return terms / terms.sum(axis=0)

@@ -9,127 +9,177 @@ from ie_solver import stop_reasons
 from ie_solver.arrays import Array
 from ie_solver.goal import Goal
 from ie_solver.methods.transform.band import Band, Errors
-from ie_solver.methods.transform.decay import lundberg_decay
+from ie_solver.methods.transform.decay import NO_DECAY, Decay, lundberg_decay
 from ie_solver.methods.transform.inversion import Inversion
 from ie_solver.methods.transform.resolution import BAND_RATIO, Resolution
 from ie_solver.methods.transform.work import Budget
 from ie_solver.numerics.roughness import roughness_of
 
-CHUNK = 2**14  # Points that are evaluated together, and by which a band is refined.
-FAR_OFF = 300.0  # An error this many times too large has its frequencies multiplied by 4 rather than 2.
-MAX_CARE = 2  # Doublings of the periods. After two, they magnify rounding less than 40 times.
-PROBES = BAND_RATIO ** -np.linspace(0, 1, 256, endpoint=False)  # They stand for a whole band, as shares of its top.
-PROBED_BANDS = range(-6, 60)  # Around a typical jump.
+CHUNK = 2**14  # The most points that are evaluated together, or by which a band is refined.
+LARGE_ERROR_RATIO = 300.0  # Above this ratio the frequencies are multiplied by 4 rather than 2.
+MAX_PERIOD_DOUBLINGS = 2  # After two, the series magnify rounding less than 40 times.
+NEARLY_ALL = 0.9  # With this share of the allowed error taken by what no frequencies lessen, the goal is out of reach.
+
+# For a goal without points, these stand for a whole band, as shares of its top.
+PROBES = (BAND_RATIO ** -np.linspace(0, 1, 256, endpoint=False))[1:]
+PROBED_BANDS = range(-6, 60)  # Band 0 ends at a typical jump.
 
 
-class Transformed:
-    """A band is solved when a point in it is first asked for."""
+class TransformSolution:
+    """The solution as an `Approximation`. A band is solved when a point in it is first asked for.
+
+    Parameters
+    ----------
+    inversions : list of Inversion
+        The first gives the values. A second, with a coarser fit of the upward jumps, shows the error of that fit.
+    goal : Goal
+        The accuracy to which each band is refined.
+    budget : Budget
+        The work that refinement may take.
+    """
 
     def __init__(self, inversions: list[Inversion], goal: Goal, budget: Budget) -> None:
-        self._inversions, self._goal, self._budget = inversions, goal, budget
-        self._process = process = inversions[0].process
-        self._bands: dict[float, Band] = {}
-        self._typical = min(tail.scale for _, _, tail in process.signed_tails)
-        self._anchor = self._typical if goal.at is None else float(goal.at.max() - process.start) or self._typical
-        self._worst = 0.0
+        process = inversions[0].process
+        self._inversions = inversions
+        self._goal = goal
+        self._budget = budget
+        self._process = process
+        self._bands: dict[float, Band] = {}  # By their tops.
+        self._worst_error_ratio = 0.0
         self.span = process.start, math.inf
         self.stop_reason = stop_reasons.ROUNDING
 
+        # The tops of the bands are this level times the powers of BAND_RATIO.
+        highest_level = 0.0 if goal.at is None else float(goal.at.max() - process.start)
+        self._reference_level = highest_level if highest_level else min(tail.scale for tail in process.tails)
+
     @property
     def unknowns(self) -> int:
-        return self._process.states * sum(band.resolution.levels if top else 1 for top, band in self._bands.items())
+        """The frequencies in the level of all the bands so far, times the states."""
+        counts = [band.resolution.level_count if top else 1 for top, band in self._bands.items()]
+        return self._process.states * sum(counts)
 
     @cached_property
     def size(self) -> float:
-        """u is largest at level 0. A goal with points and an absolute tolerance has no use for its size."""
+        """The largest |u|, which is at level 0. A goal with points and an absolute tolerance only needs a bound."""
         if self._goal.at is not None and self._goal.atol is not None:
             return float(np.abs(self._process.below).max())
-        return float(np.abs(self._band(0.0, Resolution()).evaluate(np.zeros(1))[0]).max())
+        values, _ = self._band(0.0, Resolution()).evaluate(np.zeros(1))
+        return float(np.abs(values).max())
 
     @cached_property
     def largest_errors(self) -> Array:
-        """At probes in every band up to where u has died away."""
-        largest = self.evaluate(np.array([self._process.start]))[1][:, 0]
+        """The largest error [state] at probes in every band, up to where u has died away."""
+        start = self._process.start
+        _, errors = self.evaluate(np.array([start]))
+        largest = errors[:, 0]
         for index in PROBED_BANDS:
-            values, errors = self.evaluate(self._process.start + self._anchor * BAND_RATIO**index * PROBES[1:])
+            values, errors = self.evaluate(start + self._reference_level * BAND_RATIO**index * PROBES)
             largest = np.maximum(largest, errors.max(axis=1))
             if np.abs(values).max() < self._goal.tol * self.size:
                 break
         return largest
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """The values and their errors, each [state, point]."""
         levels = points - self._process.start
+        with np.errstate(divide="ignore"):  # Level 0 gets the top 0.
+            band_indices = np.ceil(np.log(levels / self._reference_level) / math.log(BAND_RATIO))
+            tops = self._reference_level * BAND_RATIO**band_indices
+
         values, errors = np.empty((2, self._process.states, len(levels)))
-        with np.errstate(divide="ignore"):
-            tops = self._anchor * BAND_RATIO ** np.ceil(np.log(levels / self._anchor) / math.log(BAND_RATIO))
         for top in np.unique(tops)[::-1].tolist():
             members = np.flatnonzero(tops == top)
             if top not in self._bands:
                 distinct = np.unique(levels[members])
-                self._bands[top] = self._refined(top, distinct[:: math.ceil(len(distinct) / CHUNK)])
+                stride = math.ceil(len(distinct) / CHUNK)
+                self._bands[top] = self._refined_band(top, distinct[::stride])
             for chunk in np.split(members, range(CHUNK, len(members), CHUNK)):
-                values[:, chunk], parts = self._bands[top].evaluate(levels[chunk])
-                errors[:, chunk] = parts.total
+                values[:, chunk], by_source = self._bands[top].evaluate(levels[chunk])
+                errors[:, chunk] = by_source.total
         return values, errors
 
     def _band(self, top: float, resolution: Resolution) -> Band:
-        return Band(self._inversions, top, resolution, self._decay if resolution.care else (0.0, 1.0))
+        """Lundberg's bound is only worth its cost once rounding has been found to matter."""
+        decay = self._decay if resolution.period_doublings else NO_DECAY
+        return Band(self._inversions, top, resolution, decay)
 
     @cached_property
-    def _decay(self) -> tuple[float, float]:
+    def _decay(self) -> Decay:
         return lundberg_decay(self._inversions[0].symbol)
 
-    def _refined(self, top: float, points: Array) -> Band:
-        resolution, ratios = Resolution(), []
+    def _refined_band(self, top: float, levels: Array) -> Band:
+        """The first band that meets the goal at the levels, or else the last that is affordable and of any use."""
+        resolution = Resolution()
+        error_ratios = []
         self._budget.start_band()
         while True:
             self._budget.spend(resolution)
             band = self._band(top, resolution)
-            values, errors = band.evaluate(points)
+            values, errors = band.evaluate(levels)
             allowed = self._goal.allowed(values, self.size)
-            ratios.append(float((errors.total / allowed).max()))
-            finer = self._affordable(_next_resolution(resolution, errors, allowed), ratios)
-            if finer is None:  # The dearer bounds are worth their cost only for a band that may be the last.
-                band.bound_hidden_waves(points, np.maximum(allowed, errors.total))
-                _, errors = band.evaluate(points)
-                ratios[-1] = float((errors.total / allowed).max())
-                finer = self._affordable(_next_resolution(resolution, errors, allowed), ratios)
+            error_ratios.append(float((errors.total / allowed).max()))
+            finer = self._affordable_refinement(resolution, errors, allowed, error_ratios)
+
+            if finer is None:  # The bounds on unresolved waves are worth their cost only if this may be the last round.
+                band.bound_unresolved_waves(levels, np.maximum(allowed, errors.total))
+                _, errors = band.evaluate(levels)
+                error_ratios[-1] = float((errors.total / allowed).max())
+                finer = self._affordable_refinement(resolution, errors, allowed, error_ratios)
             if finer is None:
-                self._note_stop_reason(errors, allowed)
+                self._update_stop_reason(errors, allowed)
                 return band
             resolution = finer
 
-    def _affordable(self, resolution: Resolution | None, ratios: list[float]) -> Resolution | None:
-        return resolution if resolution and self._budget.allows(resolution, ratios) else None
+    def _affordable_refinement(
+        self, resolution: Resolution, errors: Errors, allowed: Array, error_ratios: list[float]
+    ) -> Resolution | None:
+        finer = _next_resolution(resolution, errors, allowed)
+        if finer and self._budget.allows(finer, error_ratios):
+            return finer
+        return None
 
-    def _note_stop_reason(self, errors: Errors, allowed: Array) -> None:
-        """The largest source of error at the point that misses the goal by most."""
-        ratios = errors.total / allowed
-        worst = np.unravel_index(ratios.argmax(), ratios.shape)
-        if not ratios[worst] > self._worst:
+    def _update_stop_reason(self, errors: Errors, allowed: Array) -> None:
+        """Name the largest source of error at the point that misses the goal by most, over all bands so far."""
+        error_ratios = errors.total / allowed
+        worst = np.unravel_index(error_ratios.argmax(), error_ratios.shape)
+        if not error_ratios[worst] > self._worst_error_ratio:
             return
-        laws = [roughness_of(tail.table) for _, _, tail in self._process.signed_tails]
-        unresolved = stop_reasons.KINKS if any(law.has_peaks for law in laws) else stop_reasons.TOO_SHARP
-        sources = {
+        has_peaks = any(roughness_of(tail.table).has_peaks for tail in self._process.tails)
+        too_few_frequencies = stop_reasons.KINKS if has_peaks else stop_reasons.TOO_SHARP
+        contributions = {
             stop_reasons.ROUNDING: errors.rounding[worst],
             stop_reasons.FITTED_RISES: errors.phases[worst],
-            stop_reasons.ON_A_JUMP: errors.side[worst],
-            unresolved: (errors.level + errors.time)[worst] / 2,
+            stop_reasons.ON_A_JUMP: errors.jump[worst],
+            too_few_frequencies: (errors.level[worst] + errors.time[worst]) / 2,
         }
-        self._worst, self.stop_reason = ratios[worst], max(sources, key=sources.__getitem__)
+        self._worst_error_ratio = error_ratios[worst]
+        self.stop_reason = max(contributions, key=lambda reason: contributions[reason])
 
 
 def _next_resolution(resolution: Resolution, errors: Errors, allowed: Array) -> Resolution | None:
-    """None if the goal is met, or if no resolution would help."""
+    """The resolution to try next, or None if the goal is met or no resolution would help."""
     is_missed = errors.total > allowed
-    fixed = errors.rounding + errors.phases + errors.side
-    if resolution.care < MAX_CARE and (is_missed & (errors.rounding > np.maximum(allowed, fixed) / 2)).any():
-        return resolution.careful()
-    # Where what no resolution lessens misses the goal by itself, the rest need only be as small.
-    room = np.where(fixed < 0.9 * allowed, allowed - fixed, 2 * fixed)
-    is_missed &= errors.level + errors.time > room
+    irreducible = errors.rounding + errors.phases + errors.jump  # More frequencies do not lessen these.
+    rounding_dominates = errors.rounding > np.maximum(allowed, irreducible) / 2
+    if resolution.period_doublings < MAX_PERIOD_DOUBLINGS and (is_missed & rounding_dominates).any():
+        return resolution.with_longer_periods()
+
+    # Where the goal is out of reach, the error of the series need only become about as small as the rest.
+    targets = np.where(irreducible < NEARLY_ALL * allowed, allowed - irreducible, 2 * irreducible)
+    is_missed &= errors.level + errors.time > targets
     if not is_missed.any():
         return None
-    ratios = [float((part / room)[is_missed].max()) for part in (errors.level, errors.time)]
-    factors = [1 if ratio < max(0.5, max(ratios) / FAR_OFF) else 4 if ratio > FAR_OFF else 2 for ratio in ratios]
-    return resolution.finer(*factors)
+    level_ratio = float((errors.level / targets)[is_missed].max())
+    time_ratio = float((errors.time / targets)[is_missed].max())
+    largest_ratio = max(level_ratio, time_ratio)
+    return resolution.finer(_refinement(level_ratio, largest_ratio), _refinement(time_ratio, largest_ratio))
+
+
+def _refinement(error_ratio: float, largest_ratio: float) -> int:
+    """The factor for one series' frequencies. It is 1 if its error is small, or far smaller than the other's."""
+    if error_ratio < max(0.5, largest_ratio / LARGE_ERROR_RATIO):
+        return 1
+    if error_ratio > LARGE_ERROR_RATIO:
+        return 4
+    return 2

@@ -6,7 +6,7 @@ from scipy import stats
 
 import ie_solver as ie
 from ie_solver.laws.law import Atoms
-from ie_solver.methods.march.compiled import ERROR, VALUE, fill_states, solve_panel
+from ie_solver.methods.march.compiled import ERROR, VALUE, fill_values, solve_panel
 from ie_solver.numerics import polynomials
 from ie_solver.numerics.compiled import MODES
 from ie_solver.numerics.integrals import Integrals
@@ -144,8 +144,8 @@ def test_solve_panel_against_a_dense_solve():
     assert found == pytest.approx((*polynomials.basis(np.array([0.0, 1]), MODES) @ value, 0), abs=1e-12)
 
 
-def test_fill_states_against_the_basis():
+def test_fill_values_against_the_basis():
     states, panels, places = np.random.default_rng(0).normal(size=(3, 2, MODES)), np.array([2, 0, 1]), np.r_[0, 0.3, 1]
     found = np.empty((2, 3))
-    fill_states(states, panels, places, found)
+    fill_values(states, panels, places, found)
     assert found == pytest.approx(np.einsum("irk,ik->ri", states[panels], polynomials.basis(places, MODES)))
