@@ -20,7 +20,7 @@ from ie_solver.operators import (
     kron_sum,
 )
 from ie_solver.solution import Solution
-from ie_solver.solving import solve
+from ie_solver.solving import evolve, solve
 from ie_solver.stepwise import Stepwise
 from ie_solver.study import ConvergenceStudy
 
@@ -47,6 +47,7 @@ __all__ = [
     "Stepwise",
     "Volterra",
     "convergence_study",
+    "evolve",
     "kron",
     "kron_sum",
     "solve",

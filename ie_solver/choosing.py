@@ -1,7 +1,7 @@
-"""The one place that chooses a solver.
+"""The one place that lists the solvers, and chooses among them.
 
-A solver raises UnsuitableMethod for an equation that it does not accept. With no method named, those of ORDER are tried
-in turn until one meets the goal, so the switch between them is made by their error estimates. The best result is kept.
+A solver raises UnsuitableMethod for an equation that it does not accept. With no method named, those of `ORDER` are
+tried in turn until one meets the goal, so their own error estimates decide between them. The best result is kept.
 """
 
 from collections.abc import Callable
@@ -15,35 +15,49 @@ from ie_solver.equation import Equation
 from ie_solver.errors import EquationError, UnsuitableMethod
 from ie_solver.goal import Approximation, Goal, Method
 
-# The methods that take any equation, each with its module and class. Only the first two can follow one in time.
+# Solvers are named by their modules and imported on first use, since numba is slow to import.
+
+# The general methods, each a class that follows the protocol `Method`.
 METHOD_CLASSES = {
     "galerkin": ("ie_solver.methods.galerkin", "Galerkin"),
     "collocation": ("ie_solver.methods.collocation", "Collocation"),
     "quadrature": ("ie_solver.methods.quadrature", "Quadrature"),
     "moments": ("ie_solver.methods.moments", "Moments"),
 }
-METHODS = tuple(METHOD_CLASSES)
-METHODS_IN_TIME = ("galerkin", "collocation")
-DEFAULT = "galerkin"
-# The solvers for passage below a level at constant rates. They are imported when used, since numba is slow to import.
+# The solvers for passage below a level at constant rates, each a module with `solve(equation, goal, brief)`.
 SPECIAL = {
     "lattice": "ie_solver.methods.lattice",
     "march": "ie_solver.methods.march.stepping",
     "seal": "ie_solver.methods.seal",
     "transform": "ie_solver.methods.transform",
 }
+METHODS = tuple(METHOD_CLASSES)
+METHODS_IN_TIME = ("galerkin", "collocation")
+DEFAULT = "galerkin"
 SOLVERS = (*METHODS, *SPECIAL)
 
-CROWD = 100  # Atoms. Panels can go round a crowd of kinks to some hundred points; a uniform grid, to any number.
-FEW = 12  # Atoms. Panels put an edge on the kink of each.
-FELT = 1e-4  # A crowd's kinks are smaller than this, so a rougher goal is missed for another reason.
-OUT_OF_REACH = 1e6  # A brief transform that misses by this factor does not make it up in a longer turn.
-PANELS_IN_TIME = 1e-5  # With atoms, the relative error below which panels do not come in time.
+FEW_ATOMS = 12  # Up to so many, panels put an edge on the kink of each.
+MANY_ATOMS = 100  # Beyond so many, panels resolve the kinks only near some hundred points; a uniform grid, at all.
+KINK_SIZE = 1e-4  # The kinks of many atoms are smaller than this, so a looser tolerance is missed for another reason.
+HOPELESS_RATIO = 1e6  # A brief transform that misses by this factor does not make it up in a longer turn.
+PANEL_LIMIT_IN_TIME = 1e-5  # With atoms and a horizon, the least relative error that panels reach.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a solver gave. `error_ratio` is its error over the allowed one, and `stop_reason` the cause if above 1."""
+    """What one solver gave.
+
+    Attributes
+    ----------
+    solver : str
+        Its name.
+    approximation : Approximation
+        Its best solution.
+    error_ratio : float
+        The largest ratio of error to allowed error, which is at most 1 if the goal is met.
+    stop_reason : str
+        What kept the error from falling, if the goal is missed.
+    """
 
     solver: str
     approximation: Approximation
@@ -53,54 +67,71 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Attempt:
-    """A solver's turn, if it `is_wanted` for the equation and the goal, given what the earlier ones missed by.
+    """One solver's turn.
 
-    A `brief` turn is declined, or given up, where the solver would take more than a fraction of a second.
+    Attributes
+    ----------
+    solver : str
+        Its name.
+    is_worthwhile : callable
+        Takes the equation, the goal, and the outcomes of the earlier turns, all of which missed the goal.
+    brief : bool
+        Whether the solver declines, or gives up, where it would take more than a fraction of a second.
     """
 
     solver: str
-    is_wanted: Callable[[Equation, Goal, list[Outcome]], bool] = lambda *_: True
+    is_worthwhile: Callable[[Equation, Goal, list[Outcome]], bool] = lambda *_: True
     brief: bool = False
 
 
 def _has_atoms(equation: Equation, more_than: int = 0) -> bool:
-    return any(len(term.law.atoms[0]) > more_than for term in equation.terms if term.law)
+    atom_counts = [len(term.law.atoms[0]) for term in equation.terms if term.law]
+    return any(count > more_than for count in atom_counts)
+
+
+def _best(outcomes: list[Outcome]) -> Outcome:
+    return min(outcomes, key=lambda outcome: outcome.error_ratio)
 
 
 def _may_be_on_lattice(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    """It spares a smooth law the reading of the equation, which takes a twentieth of the march's time."""
+    """A smooth law is spared the search for a lattice, which takes a twentieth of the march's time."""
     return _has_atoms(equation)
 
 
 def _suits_transform(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
     """For the steady state of a law with few atoms or none, panels are quicker and keep more digits."""
-    return goal.at is not None and (goal.instant is not None or _has_atoms(equation, more_than=FEW))
+    if goal.at is None:
+        return False
+    return goal.instant is not None or _has_atoms(equation, more_than=FEW_ATOMS)
 
 
-def _transform_was_cut_short(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
+def _transform_needs_longer(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
     brief = next((outcome for outcome in missed if outcome.solver == "transform"), None)
     if brief is None:  # It may have declined for its many states. Panels would take still longer over atoms in time.
         return goal.at is not None and goal.instant is not None and _has_atoms(equation)
+    if brief.stop_reason == stop_reasons.ROUNDING:
+        return False
     is_outdone = any(outcome.error_ratio < brief.error_ratio for outcome in missed)
-    return brief.stop_reason != stop_reasons.ROUNDING and not (is_outdone and brief.error_ratio > OUT_OF_REACH)
+    return not (is_outdone and brief.error_ratio > HOPELESS_RATIO)
 
 
 def _panels_may_do_better(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    """In time they take many seconds over kinks, and resolve fewer of them."""
-    if not (missed and goal.instant):
+    """In time they take many seconds over kinks, and resolve fewer of them than the other solvers do."""
+    if not missed or goal.instant is None:
         return True
-    best = min(missed, key=lambda outcome: outcome.error_ratio)
+    best = _best(missed)
     if best.stop_reason == stop_reasons.KINKS:
         return False
-    return not _has_atoms(equation) or best.error_ratio * goal.tol > PANELS_IN_TIME
+    relative_error = best.error_ratio * goal.tol
+    return not _has_atoms(equation) or relative_error > PANEL_LIMIT_IN_TIME
 
 
 def _transform_is_untried(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
     return goal.at is not None and not _suits_transform(equation, goal, missed)
 
 
-def _has_crowd_of_kinks(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
-    return goal.tol < FELT and _has_atoms(equation, more_than=CROWD)
+def _has_dense_kinks(equation: Equation, goal: Goal, missed: list[Outcome]) -> bool:
+    return goal.tol < KINK_SIZE and _has_atoms(equation, more_than=MANY_ATOMS)
 
 
 ORDER = (
@@ -110,32 +141,55 @@ ORDER = (
     Attempt("transform", _suits_transform, brief=True),
     Attempt("seal"),
     Attempt("lattice"),
-    Attempt("transform", _transform_was_cut_short),
+    Attempt("transform", _transform_needs_longer),
     Attempt("galerkin", _panels_may_do_better),
     Attempt("transform", _transform_is_untried, brief=True),
-    Attempt("quadrature", _has_crowd_of_kinks),
+    Attempt("quadrature", _has_dense_kinks),
 )
 
 
 def choose_and_solve(equation: Equation, goal: Goal, method: str | None, options: dict[str, Any]) -> Outcome:
-    """The outcome of the named solver, or else the best of ORDER. Options without a name are for the default method."""
+    """Run the named solver, or else those of `ORDER` until one meets the goal.
+
+    Parameters
+    ----------
+    equation : Equation
+        As `prepare` returns it.
+    goal : Goal
+        The accuracy asked for.
+    method : str or None
+        One of `SOLVERS`, or None to choose.
+    options : dict
+        For the method. Without a name they select the default method.
+
+    Returns
+    -------
+    Outcome
+        The first that meets the goal, or else the one with the least error ratio.
+
+    Raises
+    ------
+    EquationError
+        If the name or an option is unknown, or the equation cannot be solved.
+    """
     if method is not None or options:
         return _run_named(DEFAULT if method is None else method, equation, goal, options)
     missed: list[Outcome] = []
     for attempt in ORDER:
-        if not attempt.is_wanted(equation, goal, missed):
+        if not attempt.is_worthwhile(equation, goal, missed):
             continue
         try:
-            outcome = _run(attempt.solver, equation, goal, attempt.brief, {})
+            outcome = _run(attempt.solver, equation, goal, {}, brief=attempt.brief)
         except EquationError:
             if attempt.solver == DEFAULT and not missed:  # It accepts every sound equation, so the fault is real.
                 raise
             continue
         if outcome.error_ratio <= 1 or _is_final(outcome):
             return outcome
-        # Quadrature stands in for the panels here, so its own advice to try them is no use.
-        missed.append(replace(outcome, stop_reason=stop_reasons.KINKS) if outcome.solver == "quadrature" else outcome)
-    return min(missed, key=lambda outcome: outcome.error_ratio)
+        if outcome.solver == "quadrature":  # It stands in for the panels here, so its advice to try them is no use.
+            outcome = replace(outcome, stop_reason=stop_reasons.KINKS)
+        missed.append(outcome)
+    return _best(missed)
 
 
 def method_of(solver: str) -> str:
@@ -144,23 +198,25 @@ def method_of(solver: str) -> str:
 
 
 def create_method(name: str, goal: Goal, **options: Any) -> Method:
-    for option in options.keys() - options_of(name) if options else ():
-        raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(options_of(name))}.")
-    kind = _method_class(name)
+    """One of `METHODS`, with its options.
+
+    Raises
+    ------
+    EquationError
+        If the name or an option is unknown, or the goal is in time and the method cannot follow that.
+    """
+    method_class = _method_class(name)
+    for option in options:
+        if option not in options_of(name):
+            raise EquationError(f"{option}: not an option of {name}, which takes: {', '.join(options_of(name))}.")
     if goal.instant and name not in METHODS_IN_TIME:
         raise UnsuitableMethod(f"method: {name} cannot follow an equation in time. Use {DEFAULT}.")
-    return kind(**options)
+    return method_class(**options)
 
 
 def options_of(name: str) -> list[str]:
+    """The names of the options that one of `METHODS` takes."""
     return list(signature(_method_class(name)).parameters)
-
-
-def _method_class(name: str) -> Any:
-    if not isinstance(name, str) or name not in METHODS:
-        raise EquationError(f"method: {name!r:.40} is unknown. Choose from: {', '.join(METHODS)}.")
-    module, class_name = METHOD_CLASSES[name]
-    return getattr(import_module(module), class_name)
 
 
 def is_staircase(equation: Equation, copies: int) -> bool:
@@ -168,29 +224,38 @@ def is_staircase(equation: Equation, copies: int) -> bool:
     return import_module(SPECIAL["lattice"]).is_staircase(equation, copies)
 
 
+def _method_class(name: str) -> Any:
+    _require_known(name, METHODS)
+    module, class_name = METHOD_CLASSES[name]
+    return getattr(import_module(module), class_name)
+
+
+def _require_known(name: Any, known: tuple[str, ...]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise EquationError(f"method: {name!r:.40} is unknown. Choose from: {', '.join(known)}.")
+
+
 def _is_final(outcome: Outcome) -> bool:
-    """Whether no other solver can do better: a lattice is exact but for rounding, and no one can choose a side."""
+    """Whether no other solver can do better: a lattice is exact but for rounding, and a jump has no one value."""
     return outcome.solver == "lattice" or outcome.stop_reason == stop_reasons.ON_A_JUMP
 
 
 def _run_named(name: str, equation: Equation, goal: Goal, options: dict[str, Any]) -> Outcome:
-    if not isinstance(name, str) or name not in SOLVERS:
-        raise EquationError(f"method: {name!r:.40} is unknown. Choose from: {', '.join(SOLVERS)}.")
+    _require_known(name, SOLVERS)
     if name in METHODS:
-        return _run(name, equation, goal, False, options)
-    for option in options:
-        raise EquationError(f"{option}: not an option of {name}, which takes none.")
+        return _run(name, equation, goal, options)
+    if options:
+        raise EquationError(f"{next(iter(options))}: not an option of {name}, which takes none.")
     try:
-        return _run(name, equation, goal, False, options)
+        return _run(name, equation, goal, options)
     except UnsuitableMethod as reason:
         advice = "Leave the method out, and one that can is chosen."
         raise UnsuitableMethod(f"method: {name} cannot solve this equation: {reason}. {advice}") from None
 
 
-def _run(name: str, equation: Equation, goal: Goal, brief: bool, options: dict[str, Any]) -> Outcome:
+def _run(name: str, equation: Equation, goal: Goal, options: dict[str, Any], brief: bool = False) -> Outcome:
     if name in SPECIAL:
         approximation = import_module(SPECIAL[name]).solve(equation, goal, brief)
     else:
         approximation = create_method(name, goal, **options).solve(equation, goal)
-    error_ratio = goal.error_ratio(approximation)
-    return Outcome(name, approximation, error_ratio, approximation.stop_reason)
+    return Outcome(name, approximation, goal.error_ratio(approximation), approximation.stop_reason)
