@@ -33,11 +33,13 @@ def test_reference_case(name, tol, monkeypatch):
     result = (model.approximate if is_formula else model.solve)(
         case["quantity"], case["at"] or None, tol=tol, **case["options"]
     )
-    floor = 1e-10 if "horizon" in case["options"] or case["quantity"].endswith("period-density") else 1e-15
+    atol = 1e-10 if "horizon" in case["options"] or case["quantity"].endswith("period-density") else 1e-15
     assert result.converged
-    assert result.value == pytest.approx(case["value"], rel=tol + case["accuracy"], abs=floor)
-    if "by_state" in case and result.by_state is not None:
-        assert result.by_state == pytest.approx(np.array(case["by_state"]), rel=10 * tol + case["accuracy"], abs=floor)
-    if not is_formula:
-        slack = (case["accuracy"] + 1e-15) * np.abs(result.value)
-        assert np.all(np.abs(result.value - case["value"]) <= result.error + slack)
+    rows = [(result.value, result.error, case["value"])]
+    if "by_state" in case:
+        assert result.by_state is not None
+        rows.append((result.by_state, result.by_state_error, case["by_state"]))
+    for values, errors, exact in rows:
+        assert values == pytest.approx(np.array(exact), rel=tol + case["accuracy"], abs=atol)
+        reference_error = (case["accuracy"] + 1e-15) * np.abs(values)
+        assert np.all(np.abs(values - exact) <= errors + reference_error)
