@@ -7,13 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from problems.distributions import Size
+    from problems.distributions import Distribution, Size
     from problems.errors import InputError
     from problems.funds import FundHysteresis, FundPoissonPayouts, FundRelay
     from problems.keys import NonNegative, Positive
     from problems.loading import load
     from problems.model import Model
     from problems.policies import PolicyArrivals
+    from problems.report.page import Report
     from problems.results.result import Result
     from problems.ruin import (
         AdditionalFunds,
@@ -26,11 +27,18 @@ if TYPE_CHECKING:
         StochasticPremiums,
         Surplus,
     )
+    from problems.simulation.question import Simulated
+    from problems.studies.bootstrap import Bootstrapped
+    from problems.studies.comparison import Comparison, Variation
+    from problems.studies.sweep import Sweep
 
 __all__ = [
     "AdditionalFunds",
     "BankDeposit",
+    "Bootstrapped",
+    "Comparison",
     "CramerLundberg",
+    "Distribution",
     "FundHysteresis",
     "FundPoissonPayouts",
     "FundRelay",
@@ -41,23 +49,34 @@ __all__ = [
     "PolicyArrivals",
     "Positive",
     "Renewal",
+    "Report",
     "Result",
     "RiskyInvestment",
     "RuinModel",
+    "Simulated",
     "Size",
     "StochasticPremiums",
     "Surplus",
+    "Sweep",
+    "Variation",
     "load",
 ]
 
 # The module in which each name that is no model stands. A model is found in its family.
 _HOMES = {
+    "Bootstrapped": "studies.bootstrap",
+    "Comparison": "studies.comparison",
+    "Distribution": "distributions",
     "InputError": "errors",
     "Model": "model",
     "NonNegative": "keys",
     "Positive": "keys",
+    "Report": "report.page",
     "Result": "results.result",
+    "Simulated": "simulation.question",
     "Size": "distributions",
+    "Sweep": "studies.sweep",
+    "Variation": "studies.comparison",
     "load": "loading",
 }
 

@@ -14,15 +14,36 @@ from problems.files import read_keys
 from problems.keys import check_printable
 from problems.model import Model
 
-# Importing a family registers its models and their formulas.
-FAMILIES = (ruin, funds, policies)
+FAMILIES = (ruin, funds, policies)  # Importing one registers its models and their formulas.
 EXAMPLES = Path(__file__).parent / "examples"
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
-    """The model that a TOML or JSON file describes, or a mapping with the same keys.
+    """Read a model from a file, or from a mapping with the same keys.
 
-    A claims file is found relative to the model file; for a mapping, relative to the working directory.
+    Parameters
+    ----------
+    source : str or PathLike or mapping
+        A TOML or JSON file, or its keys. The key `model` names the class. A claims file is found relative to the
+        model file; for a mapping, relative to the working directory.
+
+    Returns
+    -------
+    Model
+        An instance of the class that is named.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a key is missing, unknown or bad.
+
+    Examples
+    --------
+    >>> import problems
+    >>> claims = {"dist": "lomax", "shape": 3, "scale": 2}
+    >>> model = problems.load({"model": "cramer-lundberg", "claim_intensity": 1, "claim_size": claims, "loading": 0.25})
+    >>> model.solve("ruin", at=[0]).value.round(6).tolist()
+    [0.8]
     """
     if isinstance(source, Mapping):
         return _build(source)
@@ -30,11 +51,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
         raise InputError(f"load takes the path of a model file, or a mapping, not {source!r:.40}.")
     path = Path(source)
     keys = read_keys(path)
-    for value in keys.values():
-        with suppress(InputError):  # Building the law raises it again, under its key.
-            for law in nested_laws(value) if isinstance(value, Mapping) else []:
-                if isinstance(law.get("file"), str):
-                    law["file"] = path.parent / law["file"]
+    _locate_claims_files(keys, path.parent)
     try:
         return _build(keys)
     except InputError as error:
@@ -42,6 +59,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
 
 
 def model_class(name: Any) -> type[Model]:
+    """The class that a model file calls `name`, or an InputError that suggests one."""
     if not isinstance(name, str) or name not in MODELS:
         check_printable("model", name)
         cause = "missing" if name is None else f"{name!r:.40} is unknown"
@@ -54,5 +72,17 @@ def example_file(name: str) -> Path:
     return EXAMPLES / f"{name}.toml"
 
 
+def _locate_claims_files(keys: Mapping[str, Any], folder: Path) -> None:
+    """Make each law's `file` relative to the folder, in place."""
+    for value in keys.values():
+        if not isinstance(value, Mapping):
+            continue
+        with suppress(InputError):  # Building the law raises it again, under its key.
+            for law in nested_laws(value):
+                if isinstance(law.get("file"), str):
+                    law["file"] = folder / law["file"]
+
+
 def _build(keys: Mapping[str, Any]) -> Model:
-    return model_class(keys.get("model")).from_keys({key: value for key, value in keys.items() if key != "model"})
+    own_keys = {key: value for key, value in keys.items() if key != "model"}
+    return model_class(keys.get("model")).from_keys(own_keys)

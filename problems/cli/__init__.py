@@ -12,11 +12,12 @@ from collections.abc import Sequence
 
 import typer
 
-from problems.cli.arguments import BAD_INPUT, INTERRUPTED, WITH_OPTIONS
+from problems.cli.arguments import WITH_OPTIONS
 from problems.cli.compare import compare
 from problems.cli.converge import converge
 from problems.cli.explore import explore
 from problems.cli.models import models
+from problems.cli.output import BAD_INPUT, INTERRUPTED
 from problems.cli.report import report
 from problems.cli.reproduce import reproduce
 from problems.cli.simulate import simulate

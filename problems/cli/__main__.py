@@ -1,3 +1,5 @@
+"""`python -m problems.cli` is the `ie-solver` command."""
+
 from problems.cli import main
 
 raise SystemExit(main())

@@ -1,25 +1,20 @@
 """The arguments that commands share, and how they are read."""
 
+import os
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from problems.cli.output import Format
+from problems.threads import ONE_THREAD
+
 if TYPE_CHECKING:
     from problems.model import Model
-    from problems.results.result import Result
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 # A quantity's options are flags too, but only the model knows their names.
 WITH_OPTIONS = {"allow_extra_args": True, "ignore_unknown_options": True}
-
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
 
 
 Words = Annotated[
@@ -39,6 +34,23 @@ Tol = Annotated[float, typer.Option(help="The relative tolerance.")]
 Atol = Annotated[float | None, typer.Option(help="The absolute tolerance; 1e-15 for most probabilities.")]
 FormatName = Annotated[Format, typer.Option("--format", help="CSV and JSON have every digit.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a plot: PNG, SVG, PDF or JPEG.")]
+ModelFile = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file (TOML or JSON), or example:NAME for a shipped one.")
+]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="galerkin, collocation, quadrature, moments, march, transform, seal or lattice. By default one is chosen.",
+    ),
+]
+Approximation = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Evaluate a formula instead; `ie-solver models NAME` lists them.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", help="Local processes; by default one for each core, if the work is long.")
+]
 
 
 def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[str, Any]]:
@@ -47,19 +59,10 @@ def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[st
     from problems.loading import example_file, load, model_class
     from problems.results.plots import check_plot_path
 
-    files, options, rest = [], {}, iter(words)
-    for word in rest:
-        if not word.startswith("--"):
-            files.append(word)
-            continue
-        name, equals, text = word[2:].partition("=")
-        if name == "self":  # Python could not pass it on as a keyword.
-            raise BadKey("--self", "unknown flag.")
-        if not equals and (text := next(rest, "--")).startswith("--"):
-            raise BadKey(f"--{name}", "unknown flag, or an option without its value.")
-        options[name.replace("-", "_")] = _option_value(text)
+    files, options = _split_words(words)
     if len(files) != 1:
-        raise InputError(f"Give one model file, not {len(files)}{': ' if files else ''}{' '.join(files)}.")
+        listed = f": {' '.join(files)}" if files else ""
+        raise InputError(f"Give one model file, not {len(files)}{listed}.")
     prefix, _, name = files[0].partition(":")
     path = example_file(model_class(name).name) if prefix == "example" and name else Path(files[0])
     if plot is not None:
@@ -69,17 +72,40 @@ def read_question(words: list[str], plot: Path | None) -> tuple["Model", dict[st
     return load(path), options
 
 
+def _split_words(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """The plain words, and the options that are written --name value or --name=value."""
+    from problems.errors import BadKey
+
+    files = []
+    options = {}
+    remaining = iter(words)
+    for word in remaining:
+        if not word.startswith("--"):
+            files.append(word)
+            continue
+        name, equals, text = word.removeprefix("--").partition("=")
+        if name == "self":  # Python could not pass it on as a keyword.
+            raise BadKey("--self", "unknown flag.")
+        if not equals:
+            text = next(remaining, "--")
+            if text.startswith("--"):
+                raise BadKey(f"--{name}", "unknown flag, or an option without its value.")
+        options[name.replace("-", "_")] = _option_value(text)
+    return files, options
+
+
 def _option_value(text: str) -> Any:
     """A number, a word, or a list of them: separated by commas, perhaps in brackets, and perhaps empty."""
     inner = text.strip().removeprefix("[").removesuffix("]").strip()
     if not inner:
         return []
     if "," in inner or inner != text.strip():
-        return [_entry(part) for part in inner.removesuffix(",").split(",")]
-    return _entry(text)
+        return [number_or_word(part) for part in inner.removesuffix(",").split(",")]
+    return number_or_word(text)
 
 
-def _entry(text: str) -> float | str:
+def number_or_word(text: str) -> float | str:
+    """The number that a text spells, or else the text itself."""
     try:
         return float(text)
     except ValueError:
@@ -108,23 +134,26 @@ def read_points(text: str | None, key: str = "at") -> list[float] | None:
             raise BadKey(key, f"the count in start:stop:count must be a whole number from 1, not {count:g}.")
         if len(points) + count > MAX_POINTS:
             raise BadKey(key, f"has {len(points) + count:,.0f} points; the limit is {MAX_POINTS:,}.")
-        # Rounded, so that 0:1:11 holds 0.3 and not its neighbour.
-        points += [start] if count == 1 else [float(f"{point:.15g}") for point in np.linspace(start, stop, int(count))]
+        if count == 1:
+            points.append(start)
+        else:  # Rounded, so that 0:1:11 holds 0.3 and not its neighbour.
+            points += [float(f"{point:.15g}") for point in np.linspace(start, stop, int(count))]
     return points
 
 
-def tell(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
+def use_one_thread() -> None:
+    """Keep linear algebra on one thread, as workers do, so that no digit depends on where a point was solved."""
+    if "numpy" not in sys.modules:  # It reads the setting once.
+        os.environ.update(ONE_THREAD)
 
 
-def show_result(result: "Result", output: Format) -> None:
-    from problems.results import formats, tables
+def read_parallel_question(words: list[str], plot: Path | None) -> tuple["Model", dict[str, Any]]:
+    """As `read_question`, for the commands that can run on workers."""
+    from problems.errors import BadKey
+    from problems.studies.observed import spare_claims_files
 
-    writers = {
-        Format.table: tables.result_table,
-        Format.csv: formats.result_csv,
-        Format.json: formats.result_json,
-    }
-    print(writers[output](result), flush=True)
-    tell(*(f"Note: {note}" for note in result.notes))
+    model, options = read_question(words, plot)
+    if "executor" in options:
+        raise BadKey("--executor", "unknown flag. Use --workers or --scheduler.")
+    spare_claims_files("plot", plot, model)
+    return model, options

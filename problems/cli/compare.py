@@ -1,9 +1,12 @@
+"""The command `compare`."""
+
 from typing import Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, Plot, QuantityName, Tol, Words
+from problems.cli.arguments import At, Atol, FormatName, Plot, QuantityName, Tol, Words
+from problems.cli.output import Format, exit_status, tell, tell_notes
 
 
 def compare(
@@ -29,9 +32,9 @@ def compare(
     writers = {Format.table: comparison.table, Format.csv: comparison.csv, Format.json: comparison.json}
     print(writers[output](study), flush=True)
     if output is Format.csv:
-        arguments.tell(*(f"Note: {name} {reason}" for name, reason in study.refused.items()))
-    arguments.tell(*(f"Note: {note}" for note in study.notes))
-    return 0 if study.converged else NOT_CONVERGED
+        tell(*(f"Note: {name} {reason}" for name, reason in study.refused.items()))
+    tell_notes(study.notes)
+    return exit_status(study.converged)
 
 
 def _read_vary(text: str | None) -> dict[str, list[float] | None] | None:

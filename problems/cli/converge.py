@@ -1,9 +1,12 @@
+"""The command `converge`."""
+
 from typing import Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.arguments import At, Format, FormatName, Plot, QuantityName, Words
+from problems.cli.arguments import At, FormatName, Plot, QuantityName, Words
+from problems.cli.output import DONE, Format, tell_notes
 
 
 def converge(
@@ -24,7 +27,8 @@ def converge(
     from problems.results.plots import saved
 
     model, options = arguments.read_question(words, plot)
-    options |= {} if degree is None else {"degree": degree}
+    if degree is not None:
+        options["degree"] = degree
     with progress("Refining"):
         study = model.convergence(quantity, arguments.read_points(at), method=method, tol=tol, **options)
     if plot is not None:
@@ -33,5 +37,5 @@ def converge(
         print(json_text({"levels": [level._asdict() for level in study.levels], "stated_orders": study.stated_orders}))
     else:
         print(study.table() if output is Format.table else study.to_csv())
-    arguments.tell(*(f"Note: {note}" for note in study.notes))
-    return 0
+    tell_notes(study.notes)
+    return DONE

@@ -1,9 +1,12 @@
+"""The command `explore`."""
+
 from typing import Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.report import ModelFile
+from problems.cli.arguments import ModelFile
+from problems.cli.output import DONE, tell
 
 
 def explore(
@@ -19,9 +22,10 @@ def explore(
 
     def announce(address: str) -> None:
         print(address, flush=True)
-        arguments.tell("The explorer is at that address. Ctrl-C stops it.")
+        tell("The explorer is at that address. Ctrl-C stops it.")
         if browser:  # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(arguments.read_question([file], None)[0], port, announce)
-    return 0
+    model, _ = arguments.read_question([file], None)
+    serve(model, port, announce)
+    return DONE

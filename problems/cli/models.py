@@ -1,6 +1,10 @@
+"""The command `models`."""
+
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from problems.cli.output import DONE
 
 if TYPE_CHECKING:
     from problems.model import Model
@@ -13,13 +17,13 @@ def models(name: Annotated[str | None, typer.Argument(help="A model's name.")] =
 
     if name is not None:
         print(_description(model_class(name)))
-        return 0
+        return DONE
     lines = ["Models (`ie-solver models NAME > model.toml` gives a file to start from):"]
     lines += _listing({name: _summary(model) for name, model in sorted(MODELS.items())})
     lines += ["", "Distributions, as { dist = NAME, ... }:"]
     laws = {name: ", ".join(law.key_names()) for name, law in NAMED.items()}
     print("\n".join(lines + _listing(laws | {"any scipy.stats name": "its own parameters"})))
-    return 0
+    return DONE
 
 
 def _summary(model: "type[Model]") -> str:

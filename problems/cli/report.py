@@ -1,14 +1,13 @@
+"""The command `report`."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.arguments import NOT_CONVERGED, At
-
-ModelFile = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file (TOML or JSON), or example:NAME for a shipped one.")
-]
+from problems.cli.arguments import At, ModelFile
+from problems.cli.output import exit_status, tell
 
 
 def report(
@@ -32,5 +31,5 @@ def report(
     lists = {"at": at, "horizon": horizon, "target": target}
     points = {key: arguments.read_points(text, key) for key, text in lists.items()}
     written = write_report(model, out, tol=tol, paths=paths, seed=seed, title=title, **points)
-    arguments.tell(*(f"Caution: {caution}" for caution in written.cautions), f"Wrote {out}.")
-    return 0 if written.converged else NOT_CONVERGED
+    tell(*(f"Caution: {caution}" for caution in written.cautions), f"Wrote {out}.")
+    return exit_status(written.converged)

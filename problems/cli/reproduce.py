@@ -1,9 +1,11 @@
+"""The command `reproduce`."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from problems.cli.arguments import NOT_CONVERGED, tell
+from problems.cli.output import exit_status, tell
 
 
 def reproduce(
@@ -22,7 +24,8 @@ def reproduce(
     from problems.papers import pages as reproduction
     from problems.papers.items import Table
 
-    topics, outcome = find_topics(paper), []
+    topics = find_topics(paper)
+    outcome = []
     if out is not None:
         reproduction.prepare_folder(out, topics)
     for topic in topics:
@@ -39,4 +42,4 @@ def reproduce(
         with progress("drawing"):
             index = reproduction.write(outcome, out)
         tell(f"Wrote {index}.")
-    return NOT_CONVERGED if any(item.missed for _, items in outcome for item in items) else 0
+    return exit_status(not any(item.missed for _, items in outcome for item in items))

@@ -1,9 +1,12 @@
+"""The command `simulate`."""
+
 from typing import Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.arguments import NOT_CONVERGED, At, Format, FormatName, Plot, QuantityName, Words
+from problems.cli.arguments import At, FormatName, Plot, QuantityName, Words
+from problems.cli.output import Format, exit_status, show_result, tell, tell_notes
 
 
 def simulate(
@@ -30,12 +33,12 @@ def simulate(
     result = model.simulate(quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options)
     if output is Format.table:
         print(simulation_table(result), flush=True)
-        arguments.tell(*(f"Note: {note}" for note in result.notes))
+        tell_notes(result.notes)
     else:
-        arguments.show_result(result, output)
+        show_result(result, output)
     if result.paths:
         jumps = f"{result.jumps:,} jumps, " if result.jumps else ""
-        arguments.tell(f"{result.paths:,} {result.path_name}, with seed {result.seed} ({jumps}{result.seconds:.1f} s).")
+        tell(f"{result.paths:,} {result.path_name}, with seed {result.seed} ({jumps}{result.seconds:.1f} s).")
     if plot is not None:  # After the numbers, which may have taken long.
         plot_simulation(model, result, plot)
-    return 0 if result.converged else NOT_CONVERGED
+    return exit_status(result.converged)

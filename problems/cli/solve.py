@@ -1,10 +1,24 @@
+"""The command `solve`."""
+
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from problems.cli import arguments
-from problems.cli.arguments import NOT_CONVERGED, At, Atol, Format, FormatName, Plot, QuantityName, Tol, Words
-from problems.cli.sweep import Approximation, Method, Scheduler, WorkerCount, read_question, use_one_thread
+from problems.cli.arguments import (
+    Approximation,
+    At,
+    Atol,
+    FormatName,
+    Method,
+    Plot,
+    QuantityName,
+    Scheduler,
+    Tol,
+    Words,
+    WorkerCount,
+)
+from problems.cli.output import Format, exit_status, show_result, tell, tell_notes
 
 if TYPE_CHECKING:
     from problems.studies.bootstrap import Bootstrapped
@@ -31,11 +45,11 @@ def solve(
 ) -> int:
     """Compute a quantity of a model, with its error."""
     if bootstrap is not None:
-        use_one_thread()
+        arguments.use_one_thread()
     from problems.core.progress import progress
     from problems.errors import BadKey
 
-    model, options = read_question(words, plot)
+    model, options = arguments.read_parallel_question(words, plot)
     points = arguments.read_points(at)
     settings = {"tol": tol, "atol": atol, "method": method, "approximation": approximation} | options
     resampling = {"confidence": confidence, "seed": seed, "workers": workers}
@@ -52,7 +66,7 @@ def solve(
             result = model.solve_quietly(quantity, points, **settings)
         if plot is not None:
             result.plot(plot)
-        arguments.show_result(result, output)
+        show_result(result, output)
     else:
         result = model.solve(quantity, points, bootstrap=bootstrap, executor=scheduler, **resampling, **settings)
         _show_band(result, output)
@@ -61,8 +75,8 @@ def solve(
     if result.converged and output is Format.table:
         solved = f"Converged to {tol:g} ({result.solver}, {1e3 * result.seconds:.0f} ms)."
         evaluated = "The error is that of evaluating the formula. `ie-solver compare` shows how good it is."
-        arguments.tell(solved if approximation is None else evaluated)
-    return 0 if result.converged else NOT_CONVERGED
+        tell(solved if approximation is None else evaluated)
+    return exit_status(result.converged)
 
 
 def _show_band(result: "Bootstrapped", output: Format) -> None:
@@ -71,5 +85,5 @@ def _show_band(result: "Bootstrapped", output: Format) -> None:
     writers = {Format.table: bootstrap.table, Format.csv: bootstrap.csv, Format.json: bootstrap.json}
     print(writers[output](result), flush=True)
     if output is Format.csv:  # It has no place for the seed.
-        arguments.tell(f"Low to high is a {bootstrap.caption(result)}.")
-    arguments.tell(*(f"Note: {note}" for note in result.notes))
+        tell(f"Low to high is a {bootstrap.caption(result)}.")
+    tell_notes(result.notes)
