@@ -1,330 +1,291 @@
-"""The tails of scipy's continuous laws, checked against their densities and their means.
+"""The tails of scipy's continuous distributions, checked against their densities and their means.
 
 At extreme shapes scipy's formulas overflow or underflow, and a tail then drops to 0 or stays flat. Such a tail is
-replaced by the density's integral, which is continued by its power where it too ends abruptly. If that fails the same
-checks, the law is refused.
+replaced by the density's integral. If that fails the same checks, the law is refused.
+
+A fault is measured by the relative error that it may cause in the mean. What remains of it is counted into every
+result, as the `bias` of the tail's table.
 """
 
 import math
-import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.errors import EquationError
 from ie_solver.laws.law import Law
-from ie_solver.laws.tails import NEGLIGIBLE, OCTAVES, PROBES, Tail, tabulate_tail
+from ie_solver.laws.scipy_families import family_name, has_cdf_by_quadrature, is_built_into_scipy
+from ie_solver.laws.scipy_side import SETTLED_EXPONENT, Side, TailFunction
+from ie_solver.laws.tails import Tail, tabulate_tail
 from ie_solver.numerics import polynomials
-from ie_solver.numerics.piecewise import tabulate
 
-# These families have a cdf of their own, but it is a quadrature that keeps about ten digits.
-BY_QUADRATURE = ("geninvgauss", "genhyperbolic", "GeneralizedInverseGaussian", "GeneralizedHyperbolic")
-BY_DIFFERENCES = "kstwo"  # Its density is a slow difference of its tail, and so cannot mend that.
-UNFELT = 1e-14  # A fault that changes the mean by less than this share is left alone.
-# One that may change it by more is refused. A family of the user's own may be rougher, and its results say so.
-TOLERATED, TOLERATED_IN_OWN = 1e-9, 1e-6
-SLIVER = 1e-6  # A table narrows its pieces around a step, far below this share of their place.
-STEP = 1e-3  # There the density holds less than this share of the tail's fall, which even beside a pole it does not.
-FLAT = 1e-3  # The tail is flat where it falls by less than this share of the density's mass.
-MEAN_FORMULAS = ("_stats", "_munp")
-NODES = 3  # For the density's integral over a piece.
-SETTLED = 1e-6  # A density is a power if its exponent changes by less than this.
-# The changes still to come add up to more than the last one. Held by the mielke law in test_extreme_shapes.
-EXPONENT_SAFETY_FACTOR = 4.0
-SPANS = np.array([8.0, 2.0, 0.25])  # Octaves over which that is measured.
-DENSITY_ROUNDING = 1e3 * EPSILON  # Near overflow a density is the exponential of a difference of logarithms near 700.
+DENSITY_BY_DIFFERENCES = "kstwo"  # This family's density is a slow difference of its tail, and so cannot mend that.
 
+# Relative errors of the mean.
+NEGLIGIBLE_MEAN_ERROR = 1e-14  # A fault that causes no more is left alone.
+MEAN_AGREEMENT = 10 * NEGLIGIBLE_MEAN_ERROR  # A table whose mean is this near scipy's formula is sound.
+MAX_MEAN_ERROR = 1e-9  # A fault that may cause more is refused.
+MAX_MEAN_ERROR_OF_USERS = 1e-6  # A family of the user's own may be rougher, and its results say so.
+MAX_TABLE_ERROR = 1e-6  # A tail that cannot be tabulated this well is noise.
 
-def quietly(function: Callable[[Array], Any], points: Array) -> Array:
-    """scipy's values, or NaN where it fails. The tables probe far beyond the sizes that it expects."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            return np.asarray(function(points), dtype=float)
-        except (ArithmeticError, RuntimeError):
-            if points.size == 1:
-                return np.full(points.shape, np.nan)
-    halves = np.array_split(points.ravel(), 2)
-    return np.concatenate([quietly(function, half) for half in halves]).reshape(points.shape)
+# A tail has a step on a piece that is narrower than this fraction of its position, as a table's pieces around a step
+# are by far, if the density's mass there is below this fraction of the tail's fall, as it is not even beside a pole.
+STEP_WIDTH = 1e-6
+STEP_MASS = 1e-3
+FLAT_FALL = 1e-3  # A tail is flat on a piece where it falls by less than this fraction of the density's mass.
+MASS_NODES = 3  # Gauss nodes for the density's mass on a piece. These tests need few digits.
+FALL_ROUNDING = 8 * EPSILON  # Of the difference of two values of a tail, as a fraction of them.
+
+BELOW_ONE_MINUS_CDF = 1e-20  # 1 − cdf is never positive and this small.
+PROBE_BATCHES = 20  # A slow tail is probed in this many batches, so that it need not be evaluated where it has ended.
+STEEPENING_OCTAVES = 8  # A tail's exponent is compared over two spans of this length.
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A tail, its table, and the share by which its faults may change the mean."""
+    """One way to compute a tail.
 
-    function: Callable[[Array], Array]
+    Attributes
+    ----------
+    function : callable
+        The tail, at sizes ≥ 0.
+    table : Tail or None
+        Its table, or None if it is 0.
+    mean_error : float
+        The relative error that its faults may cause in the mean.
+    """
+
+    function: TailFunction
     table: Tail | None
-    fault: float = 0.0
+    mean_error: float = 0.0
 
 
 class Continuous(Law):
+    """A continuous scipy distribution. Each tail is checked on first use, which raises EquationError if it is unsound.
+
+    Parameters
+    ----------
+    law : object
+        A frozen distribution, or one of scipy's newer random variables.
+    low, high : float
+        Its support.
+    """
+
     def __init__(self, law: Any, low: float, high: float) -> None:
-        self.law, self.low, self.high = law, low, high
+        self.law = law
+        self.low = low
+        self.high = high
 
     def upper_tail(self, size: Array) -> Array:
+        """P(Y > size), for sizes ≥ 0."""
         return self._upper.function(size)
 
     def lower_tail(self, size: Array) -> Array:
+        """P(Y < −size), for sizes ≥ 0."""
         return self._lower.function(size)
 
     @cached_property
     def upper(self) -> Tail | None:
+        """The table of the upper tail, or None if Y is never positive."""
         return self._upper.table
 
     @cached_property
     def lower(self) -> Tail | None:
+        """The table of the lower tail, or None if Y is never negative."""
         return self._lower.table
 
     @property
     def tail_error(self) -> float:
-        return max(self._upper.fault, self._lower.fault)
+        """The larger relative error that the faults of the two tails may cause in their means."""
+        return max(self._upper.mean_error, self._lower.mean_error)
 
     @property
     def kinks(self) -> Array:
+        """The finite ends of the support."""
         ends = np.array([self.low, self.high])
         return ends[np.isfinite(ends)]
 
     @cached_property
     def _upper(self) -> Candidate:
-        return self._checked(1, self.low, self.high)
+        return self._checked_tail(Side(self.law, 1, self.low, self.high))
 
     @cached_property
     def _lower(self) -> Candidate:
-        return self._checked(-1, -self.high, -self.low)
+        return self._checked_tail(Side(self.law, -1, -self.high, -self.low))
 
-    def _checked(self, sign: int, low: float, high: float) -> Candidate:
-        if high <= 0:
+    def _checked_tail(self, side: Side) -> Candidate:
+        if side.high <= 0:
             return Candidate(np.zeros_like, None)
         try:
-            return Side(self.law, sign, low, high).best_tail()
+            return _best_tail(side)
         except ValueError as error:
-            name = _family_name(self.law) or self.law
-            raise EquationError(f"law: {name}: {str(error).removeprefix('law: ')}") from None
+            name = family_name(self.law) or self.law
+            reason = str(error).removeprefix("law: ")
+            raise EquationError(f"law: {name}: {reason}") from None
 
 
-class Side:
-    """The law of sign·Y above 0. Its support reaches from `low` to `high`."""
+def _best_tail(side: Side) -> Candidate:
+    """The tail of scipy's formula if it is sound, or else the density's integral if that is better."""
+    best = None
+    if not has_cdf_by_quadrature(side.law):
+        with suppress(EquationError):
+            best = _tail_from_formula(side)
 
-    def __init__(self, law: Any, sign: int, low: float, high: float) -> None:
-        self.law, self.sign, self.low, self.high = law, sign, low, high
-        self.start = max(low, 0.0)
-
-    def best_tail(self) -> Candidate:
-        """scipy's own if it is sound, or else the density's integral if that is better."""
-        best = None
-        if not _has_cdf_by_quadrature(self.law):
-            with suppress(EquationError):
-                best = self._from_stated()
-        if best is None:
-            best = self._from_density()
-        elif best.fault > UNFELT and not self._has_own_mean(best) and _family_name(self.law) != BY_DIFFERENCES:
-            with suppress(ValueError):
-                best = min(best, self._from_density(), key=lambda candidate: candidate.fault)
-        if best.fault > UNFELT and self._has_own_mean(best):  # Then the density is at fault, or its integral.
-            best = replace(best, fault=0.0)
-        self._require_sound(best)
-        return replace(best, table=best.table and replace(best.table, bias=best.fault))
-
-    def stated(self, size: Array) -> Array:
-        function = (getattr(self.law, "sf", None) or self.law.ccdf) if self.sign > 0 else self.law.cdf
-        return quietly(function, self.sign * size)
-
-    def density(self, size: Array) -> Array:
-        return np.nan_to_num(quietly(self.law.pdf, self.sign * size), posinf=0.0)
-
-    def _from_stated(self) -> Candidate:
-        """Beyond the quartiles a tail that is only 1 − cdf gives way to the density's integral."""
-        function, fault = self.stated, 0.0
-        if self.high == math.inf and not _keeps_digits(self.stated, self._centre + self._distances):
-            centre = self._centre
-            beyond, fault = self._integrated_density(centre)
-
-            def function(size: Array) -> Array:  # type: ignore[misc]
-                return np.where(size < centre, self.stated(np.minimum(size, centre)), beyond(size))
-
-        table = self._tabulated(function)
-        return Candidate(function, table, fault + (self._mismatch(function, table) if table else 0.0))
-
-    def _from_density(self) -> Candidate:
-        """Its mass must be the law's, but for what a pole holds nearer to an end than floats can go."""
-        beyond, fault = self._integrated_density(self.start)
-        mass = 1.0 if self.low >= 0 else self.stated(np.zeros(1)).item()
-        missing = mass - beyond(np.array([self.start])).item()
-        has_top_pole = self.low >= 0 and self.high < math.inf and self._mass_of_pole(self.high, -1) > 0
-        unseen = self._mass_of_pole(self.start, 1) + (self._mass_of_pole(self.high, -1) if has_top_pole else 0.0)
-
-        def function(size: Array) -> Array:
-            return beyond(size) + missing * has_top_pole * (size < self.high)
-
-        is_known = self.low >= 0 or not _has_cdf_by_quadrature(self.law)
-        if is_known and abs(missing) > UNFELT + unseen:
-            fault += abs(missing)
-        return Candidate(function, self._tabulated(function), fault)
-
-    def _tabulated(self, function: Callable[[Array], Array]) -> Tail | None:
-        return tabulate_tail(function, np.array([self.low, self.high]))
-
-    def _mismatch(self, function: Callable[[Array], Array], tail: Tail) -> float:
-        """The share by which the mean may be off, where the tail drops or stays flat against its density."""
-        edges = tail.table.edges
-        nodes, weights = polynomials.gauss(NODES)
-        falls, widths = -np.diff(np.nan_to_num(function(edges))), np.diff(edges)
-        masses = self.density(polynomials.spread(edges, nodes)) @ weights * widths
-        is_step = (widths < SLIVER * edges[1:]) & (masses < STEP * falls)
-        is_flat = falls < FLAT * masses
-        # A wrong fall leaves the tail wrong from there to an end of the support.
-        lengths = np.minimum(edges[1:] - self.start, self.high - edges[:-1]).clip(0)
-        rounding = 8 * EPSILON * np.abs(tail.table.coefficients[:, 0])
-        faults = (np.abs(falls - masses) - rounding).clip(0) * (is_step | is_flat)
-        return float(faults @ lengths / tail.table.masses.sum())
-
-    @cached_property
-    def _quartiles(self) -> tuple[float, float]:
-        """The outer quartile, and the distance between the two."""
+    if best is None:
+        best = _tail_from_density(side)
+    elif _is_suspect(side, best) and family_name(side.law) != DENSITY_BY_DIFFERENCES:
         with suppress(ValueError):
-            quartiles = quietly(getattr(self.law, "ppf", None) or self.law.icdf, np.array([0.25, 0.75]))
-            centre, spread = max(self.start, (self.sign * quartiles).max()), quartiles[1] - quartiles[0]
-            if centre < centre + spread / 4 < np.inf:
-                return centre, spread
-        raise EquationError("law: scipy cannot tell its quartiles apart. Check its parameters, or use a constant.")
+            alternative = _tail_from_density(side)
+            if alternative.mean_error < best.mean_error:
+                best = alternative
 
-    @property
-    def _centre(self) -> float:
-        return self._quartiles[0]
-
-    @cached_property
-    def _distances(self) -> Array:
-        """Half-octaves from the centre, past the end of any table, and past a far end of the support."""
-        spread = self._quartiles[1]
-        octaves = max(OCTAVES + 20, math.log2(min(self.high, PROBES[-1]) / spread) if self.high < math.inf else 0)
-        return spread * 2.0 ** (np.arange(-4, 2 * octaves + 1) / 2)
-
-    def _integrated_density(self, start: float) -> tuple[Callable[[Array], Array], float]:
-        """The tail from `start` on, and the share by which its continuation may change the mean."""
-        centre, distances = self._centre, self._distances
-        edges = np.unique(np.clip(np.r_[start, centre - distances, centre, centre + distances], start, self.high))
-        if start == 0 and self._mass_of_pole(start, 1):  # No polynomial follows it to 0, so stop below all sizes.
-            edges = np.union1d(edges[1:], PROBES[: PROBES.searchsorted(centre)])
-        alive = np.flatnonzero(self.density(edges) * edges > NEGLIGIBLE**1.2)
-        last = alive[-1] if len(alive) else 0
-        exponent, unsettled = self._power(edges[last]) if self.high == math.inf and last else (0.0, math.inf)
-        is_power = unsettled < SETTLED and exponent > 0
-        edges = edges[: last + (1 if is_power else 2)]
-        table = tabulate(self.density, edges, NEGLIGIBLE**1.5)
-        remainder = self.density(edges[-1:]).item() * edges[-1] / exponent if is_power else 0.0
-
-        def tail(size: Array) -> Array:
-            return table.integral_beyond(size) + remainder * np.maximum(size / edges[-1], 1) ** -max(exponent, 0)
-
-        mean = float(table.masses @ table.edges[1:]) + 1e-300
-        if is_power:
-            doubt = EXPONENT_SAFETY_FACTOR * unsettled
-            far_mean = remainder * edges[-1] / (exponent - 1) if exponent > 1 + SETTLED else 0.0
-            return tail, far_mean / (mean + far_mean) * doubt / abs(exponent - 1) if far_mean else 0.0
-        # A density that stops short has lost about what its last octave held. The check of the mass shows a large loss.
-        sizes = table.edges[:-1]
-        lost = self.density(sizes) * sizes * (sizes > centre) * (self.high == math.inf)
-        end = np.flatnonzero(lost)[-1:]
-        return tail, float((lost * sizes)[end][lost[end] < TOLERATED_IN_OWN].sum()) / mean
-
-    def _power(self, end: float) -> tuple[float, float]:
-        """The tail's exponent where the density was last seen, and how much that may still change."""
-        with np.errstate(all="ignore"):
-            values = self.density(end * 2.0 ** -np.outer([2, 1, 0], SPANS))
-            earlier, later = np.log2(values[:-1] / values[1:]) / SPANS - 1
-            changes = np.nan_to_num(np.abs(later - earlier), nan=np.inf) + DENSITY_ROUNDING / SPANS
-        return float(later[changes.argmin()]), float(changes.min())
-
-    def _mass_of_pole(self, end: float, inwards: int) -> float:
-        """Amply, the mass that a table cannot see beside an end. It is 0 where the density has no pole."""
-        distances = max(PROBES[0], 1e3 * EPSILON * end) * np.array([1.0, 2.0**10])
-        nearer, near = self.density(end + inwards * distances)
-        if not nearer > 1.01 * near > 0:
-            return 0.0
-        power = 1 - math.log2(nearer / near) / 10
-        return 2 * nearer * distances[0] / max(power, 1e-3)
-
-    @cached_property
-    def _has_formula_for_mean(self) -> bool:
-        family = type(getattr(self.law, "dist", None))
-        own = (getattr(family, name, None) not in (None, getattr(stats.rv_continuous, name)) for name in MEAN_FORMULAS)
-        return self.low >= 0 and any(own)
-
-    @cached_property
-    def _own_mean(self) -> float:
-        """The mean of this side where scipy has a formula for it, and otherwise NaN."""
-        if not self._has_formula_for_mean:
-            return math.nan
-        return self.sign * quietly(lambda _: self.law.mean(), np.zeros(1)).item()
-
-    def _has_own_mean(self, candidate: Candidate) -> bool:
-        if candidate.table is None or candidate.table.mean == math.inf:
-            return False
-        return abs(candidate.table.mean - self._own_mean) < 10 * UNFELT * candidate.table.mean
-
-    def _may_have_mean(self, tail: Tail) -> bool:
-        """Where there is none, scipy's formulas give infinity, NaN, or a number below the table's own integral."""
-        return not self._has_formula_for_mean or tail.table.masses.sum() / 2 < self._own_mean < math.inf
-
-    def _require_sound(self, candidate: Candidate) -> None:
-        tail, advice = candidate.table, "Give milder shapes, or a sample of it."
-        if tail is None:
-            if self.low >= 0:
-                raise EquationError("law: its sizes must lie between 1e-100 and 1e100. Use another unit.")
-            return
-        tolerated = TOLERATED if _is_scipys_own(self.law) else TOLERATED_IN_OWN
-        if candidate.fault > tolerated or tail.uncertainty > TOLERATED_IN_OWN:
-            raise EquationError(f"law: its tail and its density overflow or disagree at these shapes. {advice}")
-        if self.high < math.inf:
-            return
-        if tail.exponent < math.inf and _steepening(candidate.function, tail) > tolerated and self._may_have_mean(tail):
-            raise EquationError(f"law: its mean depends on sizes beyond {tail.reach:.0e}. {advice}")
-        if tail.mean < math.inf and self._own_mean == math.inf:
-            raise EquationError(f"law: it has no mean, but its tail is too thin to show that. {advice}")
+    if best.mean_error > NEGLIGIBLE_MEAN_ERROR and _has_scipys_mean(side, best):
+        best = replace(best, mean_error=0.0)  # The fault lies in the density that the tail was checked against.
+    _require_sound(side, best)
+    if best.table is None:
+        return best
+    return replace(best, table=replace(best.table, bias=best.mean_error))
 
 
-def _steepening(function: Callable[[Array], Array], tail: Tail) -> float:
-    """The share by which the mean may change, since the tail is not yet a power where its table ends."""
-    with np.errstate(all="ignore"):
-        earlier, later = -np.diff(np.log2(function(tail.reach * 2.0 ** np.array([-16.0, -8, 0])))) / 8
-    if not later - earlier > SETTLED:
-        return 0.0
-    return math.inf if tail.mean == math.inf else tail.stop_loss(np.array([tail.reach])).item() / tail.mean
+def _is_suspect(side: Side, candidate: Candidate) -> bool:
+    return candidate.mean_error > NEGLIGIBLE_MEAN_ERROR and not _has_scipys_mean(side, candidate)
 
 
-def _family_name(law: Any) -> str:
-    """Of a frozen law; scipy's newer random variables have none."""
-    return getattr(getattr(law, "dist", None), "name", None) or ""
-
-
-def _is_scipys_own(law: Any) -> bool:
-    return type(getattr(law, "dist", None)).__module__.startswith("scipy.stats._") and hasattr(stats, _family_name(law))
-
-
-def _has_cdf_by_quadrature(law: Any) -> bool:
-    if family := getattr(law, "dist", None):
-        return getattr(type(family), "_cdf", None) is stats.rv_continuous._cdf or family.name in BY_QUADRATURE
-    if not hasattr(law, "ccdf") or hasattr(law, "components"):  # A Mixture does not tell.
+def _has_scipys_mean(side: Side, candidate: Candidate) -> bool:
+    """Whether the table's mean agrees with scipy's formula for it. False if there is no formula."""
+    if candidate.table is None or candidate.table.mean == math.inf:
         return False
-    for function in (law.cdf, law.ccdf):
-        with suppress(NotImplementedError), np.errstate(all="ignore"):
-            function(np.clip(1.0, *law.support()), method="formula")
-            return any(name in str(law) for name in BY_QUADRATURE)
-    return True
+    return abs(candidate.table.mean - side.scipy_mean) < MEAN_AGREEMENT * candidate.table.mean
 
 
-def _keeps_digits(tail: Callable[[Array], Array], sizes: Array) -> bool:
-    """Whether small values of the tail have digits of their own, rather than what 1 − cdf leaves."""
-    for chunk in np.array_split(sizes, 20):
-        values = tail(chunk)
-        if np.any((values > 0) & (values < 1e-20)):
+def _tail_from_formula(side: Side) -> Candidate:
+    """The tail of scipy's formula. Where that is only 1 − cdf, the density's integral takes over past the quartile."""
+    function: TailFunction = side.scipy_tail
+    mean_error = 0.0
+    if not side.is_bounded and not _keeps_relative_accuracy(side.scipy_tail, side.centre + side.distances):
+        function, mean_error = _formula_then_density(side)
+    table = _tabulated(side, function)
+    if table is not None:
+        mean_error += _mismatch_with_density(side, function, table)
+    return Candidate(function, table, mean_error)
+
+
+def _formula_then_density(side: Side) -> tuple[TailFunction, float]:
+    """The tail by scipy's formula up to the side's centre and by the density beyond it, and its mean's error."""
+    centre = side.centre
+    far_tail, mean_error = side.integrated_density(centre)
+
+    def tail(size: Array) -> Array:
+        near_values = side.scipy_tail(np.minimum(size, centre))
+        return np.where(size < centre, near_values, far_tail(size))
+
+    return tail, mean_error
+
+
+def _tail_from_density(side: Side) -> Candidate:
+    """The density's integral. Its mass must be the law's, but for what a table cannot see beside a pole."""
+    integral, mean_error = side.integrated_density(side.start)
+    true_mass = 1.0 if side.is_whole_law else side.scipy_tail(np.zeros(1)).item()
+    missing_mass = true_mass - integral(np.array([side.start])).item()
+
+    top_pole_mass = 0.0
+    if side.is_whole_law and side.is_bounded:
+        top_pole_mass = side.mass_of_pole(side.high, -1)
+    unresolved_mass = side.mass_of_pole(side.start, 1) + top_pole_mass
+    # What is missing beside a pole at the upper end is missing from the whole tail, so it is put back at that end.
+    mass_at_top = missing_mass if top_pole_mass > 0 else 0.0
+
+    def tail(size: Array) -> Array:
+        return integral(size) + mass_at_top * (size < side.high)
+
+    is_mass_reliable = side.is_whole_law or not has_cdf_by_quadrature(side.law)
+    if is_mass_reliable and abs(missing_mass) > NEGLIGIBLE_MEAN_ERROR + unresolved_mass:
+        mean_error += abs(missing_mass)
+    return Candidate(tail, _tabulated(side, tail), mean_error)
+
+
+def _tabulated(side: Side, function: TailFunction) -> Tail | None:
+    return tabulate_tail(function, breaks=np.array([side.low, side.high]))
+
+
+def _keeps_relative_accuracy(tail: TailFunction, sizes: Array) -> bool:
+    """Whether the small values of a tail have digits of their own, and are not just what 1 − cdf leaves."""
+    for batch in np.array_split(sizes, PROBE_BATCHES):
+        values = tail(batch)
+        if np.any((values > 0) & (values < BELOW_ONE_MINUS_CDF)):
             return True
         if not np.all(values > 0):
             return False
+    # The tail falls too slowly to tell so. But 1 − cdf is a whole multiple of the spacing of the floats below 1.
     return bool(np.any(values % (EPSILON / 4)))
+
+
+def _mismatch_with_density(side: Side, function: TailFunction, tail: Tail) -> float:
+    """The relative error of the mean, from pieces where the tail has a step or is flat though its density is not so."""
+    edges = tail.table.edges
+    widths = np.diff(edges)
+    nodes, weights = polynomials.gauss(MASS_NODES)
+    falls = -np.diff(np.nan_to_num(function(edges)))
+    masses = side.density(polynomials.spread(edges, nodes)) @ weights * widths
+
+    is_step = (widths < STEP_WIDTH * edges[1:]) & (masses < STEP_MASS * falls)
+    is_flat = falls < FLAT_FALL * masses
+    rounding = FALL_ROUNDING * np.abs(tail.table.coefficients[:, 0])
+    fall_errors = (np.abs(falls - masses) - rounding).clip(0) * (is_step | is_flat)
+
+    # A wrong fall leaves the tail wrong from there to an end of the support.
+    lengths = np.minimum(edges[1:] - side.start, side.high - edges[:-1]).clip(0)
+    return float(fall_errors @ lengths / tail.table.masses.sum())
+
+
+def _require_sound(side: Side, candidate: Candidate) -> None:
+    """Raise EquationError if the tail's faults, or its continuation beyond the table, leave its mean too uncertain."""
+    tail = candidate.table
+    if tail is None:
+        if side.is_whole_law:
+            raise EquationError("law: its sizes must lie between 1e-100 and 1e100. Use another unit.")
+        return
+
+    advice = "Give milder shapes, or a sample of it."
+    max_mean_error = MAX_MEAN_ERROR if is_built_into_scipy(side.law) else MAX_MEAN_ERROR_OF_USERS
+    if candidate.mean_error > max_mean_error or tail.uncertainty > MAX_TABLE_ERROR:
+        raise EquationError(f"law: its tail and its density overflow or disagree at these shapes. {advice}")
+    if side.is_bounded:
+        return
+
+    is_continued = tail.exponent < math.inf
+    if (
+        is_continued
+        and _error_of_continuation(candidate.function, tail) > max_mean_error
+        and _may_have_mean(side, tail)
+    ):
+        raise EquationError(f"law: its mean depends on sizes beyond {tail.reach:.0e}. {advice}")
+    if tail.mean < math.inf and side.scipy_mean == math.inf:
+        raise EquationError(f"law: it has no mean, but its tail is too thin to show that. {advice}")
+
+
+def _error_of_continuation(function: TailFunction, tail: Tail) -> float:
+    """The relative error of the mean, if the tail is continued as a power although it is still getting steeper."""
+    sizes = tail.reach * 2.0 ** (STEEPENING_OCTAVES * np.array([-2.0, -1.0, 0.0]))
+    with np.errstate(all="ignore"):
+        earlier_exponent, later_exponent = -np.diff(np.log2(function(sizes))) / STEEPENING_OCTAVES
+    if not later_exponent - earlier_exponent > SETTLED_EXPONENT:
+        return 0.0
+    if tail.mean == math.inf:
+        return math.inf
+    mean_beyond_table = tail.stop_loss(np.array([tail.reach])).item()
+    return mean_beyond_table / tail.mean
+
+
+def _may_have_mean(side: Side, tail: Tail) -> bool:
+    """False if scipy's formula shows that the mean is infinite.
+
+    Such a formula gives infinity, NaN, or a number well below the integral of the table alone.
+    """
+    if not side.has_formula_for_mean:
+        return True
+    return tail.table.masses.sum() / 2 < side.scipy_mean < math.inf
