@@ -1,52 +1,74 @@
-"""Exterior values that are functions, moved into the forcing."""
+"""Exterior values that are functions, moved into the forcing.
+
+Let u equal g beyond an end e of the domain. A jump term sees the constant g(e) there, plus g − g(e). The second part
+does not depend on the solution, so it can be taken to the right-hand side.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
-from ie_solver.laws.expectations import Overshoot, depths
+from ie_solver.equation import LEFT, RIGHT, Equation
+from ie_solver.laws.expectations import Overshoot, overshoot_edges
 from ie_solver.laws.law import Law
+from ie_solver.laws.tails import Tail
 from ie_solver.numerics.piecewise import tabulate
+
+DIFFERENCE_ROUNDING = 8 * EPSILON  # Of g − g(e), as a fraction of g(e).
 
 
 def with_constant_exterior(equation: Equation) -> Equation:
-    """The same equation, with u outside the domain held at its values just beyond the ends."""
+    """An equation with the same solution, whose exterior values are the constants just beyond the ends.
+
+    If they are constants already, this is the equation itself.
+    """
     if not any(callable(value) for value in equation.exterior):
         return equation
-    corrections, breaks = [], [equation.breaks]
+
+    corrections = []
+    breaks = [equation.breaks]
     for term in equation.terms_of("jump"):
-        for side in (0, 1):
-            assert term.law is not None
-            if callable(equation.exterior[side]) and (term.law.upper if side else term.law.lower):
-                corrections.append((term, _landing(equation, term.law, side)))
-                breaks.append(equation.domain[side] - np.append(term.law.atoms[0], term.law.kinks))
+        law = term.law
+        assert law is not None
+        for side in (LEFT, RIGHT):
+            if not callable(equation.exterior[side]):
+                continue
+            tail = law.upper if side == RIGHT else law.lower
+            if tail is None:
+                continue
+            corrections.append((term, _exterior_expectation(equation, law, tail, side)))
+            # The correction is not smooth where an atom or a kink of the law reaches the end.
+            breaks.append(equation.domain[side] - np.append(law.atoms[0], law.kinks))
 
     def forcing(points: Array) -> Array:
         total = equation.sample_forcing(points)
-        for term, landing in corrections:
-            total = total - term.coefficient(points) * np.tensordot(term.matrix(len(total)), landing(points), 1)
+        for term, expectation in corrections:
+            coefficient = term.coefficient(points)
+            coupled = np.tensordot(term.matrix(equation.components), expectation(points), axes=1)
+            total = total - coefficient * coupled
         return total
 
-    ends = [equation.boundary_value(side) for side in (0, 1)]
-    return Equation(equation.operator, forcing, equation.domain, equation.conditions, ends, np.concatenate(breaks))
+    exterior = [equation.boundary_value(side) for side in (LEFT, RIGHT)]
+    return Equation(equation.operator, forcing, equation.domain, equation.conditions, exterior, np.concatenate(breaks))
 
 
-def _landing(equation: Equation, law: Law, side: int) -> Callable[[Array], Array]:
-    """x ↦ E[u(x + Y) − u(end); x + Y beyond one end], [component, ...]."""
-    tail = law.upper if side else law.lower
-    assert tail is not None
-    end, sign, at_end = equation.domain[side], 2 * side - 1, equation.boundary_value(side)
+def _exterior_expectation(equation: Equation, law: Law, tail: Tail, side: int) -> Callable[[Array], Array]:
+    """The function x ↦ E[g(x + Y) − g(e); x + Y beyond e], [component, ...]. `tail` is that of Y towards the end e."""
+    end = equation.domain[side]
+    outwards = 1 if side == RIGHT else -1
+    value_at_end = equation.boundary_value(side)
 
-    def change(depths: Array) -> Array:
-        return equation.sample_exterior(side, end + sign * depths) - at_end[:, None, None]
+    def difference(overshoots: Array) -> Array:
+        return equation.sample_exterior(side, end + outwards * overshoots) - value_at_end[:, None, None]
 
-    table = tabulate(change, depths(tail), 0.0, 8 * EPSILON * np.abs(at_end).max())
-    overshoot = Overshoot(tail, sign * law.atoms[0], law.atoms[1])
+    rounding = DIFFERENCE_ROUNDING * np.abs(value_at_end).max()
+    table = tabulate(difference, overshoot_edges(tail), 0.0, noise=rounding)
+    atom_values, atom_masses = law.atoms
+    overshoot = Overshoot(tail, outwards * atom_values, atom_masses)
 
-    def landing(points: Array) -> Any:
-        return overshoot.expectation(table, sign * (end - points))
+    def expectation(points: Array) -> Array:
+        distances = outwards * (end - points)
+        return overshoot.expectation(table, distances)
 
-    return landing
+    return expectation
