@@ -28,7 +28,8 @@ MAX_RESIDUAL_RATIO = 0.99  # Beyond the last block, a residual is assumed to fal
 # oscillations far away.
 FILTER = np.exp(-36 * (np.arange(LEVEL_SIZE) / LEVEL_SIZE) ** 4)
 
-# The filter lowers the peaks of G, and the samples can miss them. Empirical.
+# The filter lowers the peaks of G, and the samples can miss them. The same factor enlarges the decay that is assumed of
+# a wave too short for a level. Empirical. Held by test_the_estimate_covers_a_slowly_damped_wave.
 GREEN_SAFETY_FACTOR = 3.0
 
 

@@ -23,6 +23,7 @@ NEGLIGIBLE_TAIL = 1e-20  # A tail that has fallen to this share needs no panels 
 
 # What Gauss quadrature misses of a singular kernel's first piece is estimated by what it finds there. That is too
 # little for a strong singularity: it finds only a hundredth of the integral of y^(−0.998).
+# Held by test_the_estimate_covers_a_barely_integrable_kernel.
 SINGULARITY_SAFETY_FACTOR = 100.0
 
 GeneralKernel = Callable[[Array, Array], Array]

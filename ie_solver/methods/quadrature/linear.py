@@ -19,6 +19,7 @@ GMRES_TOLERANCE = 1e-11  # What one run of GMRES leaves of the preconditioned re
 GMRES_ERROR = 1e-5  # The relative error of such a run: its tolerance times an assumed condition number of 1e6.
 # A poor preconditioner can hide a residual, so the plain relative residual gives a second estimate of the relative
 # error. It lacks the condition number, for which this factor stands. Empirical.
+# Held by test_the_error_of_gmres_covers_what_a_poor_preconditioner_hides.
 RESIDUAL_SAFETY_FACTOR = 100.0
 CANCELLATION = 1e-4  # A residual also counts as small against this share of the terms that it sums.
 MAX_KRYLOV_ENTRIES = 2**25  # Bounds the memory of the basis, and the time of a run that fails.

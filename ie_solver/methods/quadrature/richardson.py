@@ -23,8 +23,10 @@ NOISE_MULTIPLE = 4  # Changes within this multiple of the rounding error show no
 
 # The geometric series takes the last ratio of changes for all that follow. It falls short where a slowly converging
 # part of the error is still hidden by a fast one. Empirical.
+# Held by test_the_estimate_covers_slow_convergence.
 SERIES_SAFETY_FACTOR = 2.0
-# The changes at one node can be small by chance, so they only count if they are all but 0. Empirical.
+# The changes at one node can be small by chance, and their rate is not known, so they only count if they are all but 0.
+# Empirical. Held by test_the_estimate_covers_slow_convergence.
 END_SAFETY_FACTOR = 1e3
 
 

@@ -15,9 +15,10 @@ from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.subtraction import NonsmoothPart
 
 # Where u has a step beside an end, interpolation from every other node shows only a fifth of that step, while the
-# error of interpolation can be all of it.
+# error of interpolation can be all of it. Held by test_the_estimate_covers_interpolation_beside_a_steep_end.
 INTERPOLATION_SAFETY_FACTOR = 6.0
-# Past the span, u is only assumed to stay as near its limit as it was towards the end of the span. Empirical.
+# Past the span, u is only assumed to stay as near its limit as it was towards the end of the span. An
+# oscillation can swing out further than that. Empirical. Held by test_the_error_beyond_the_span_covers_a_later_swing.
 BEYOND_SPAN_SAFETY_FACTOR = 2
 # u counts as settling if it is nearer its limit in the outer zone of the span than in the inner one. The zones reach
 # these shares of the span's width from its end.

@@ -108,12 +108,12 @@ OTHERS = {
 @pytest.mark.parametrize("name", [*STALLING, *OTHERS])
 def test_the_estimate_covers_the_error_at_every_size(name):
     equation, points = ruin((STALLING | OTHERS)[name]()), np.append(POINTS, [1e4, 1e6])
-    exact, doubt = solve_quietly(equation, create_goal(equation, 1e-8, at=points)).evaluate(points)
+    exact, reference_errors = solve_quietly(equation, create_goal(equation, 1e-8, at=points)).evaluate(points)
     expansions = list(Moments(max_unknowns=26 * equation.components).refinements(equation, None))
     assert np.all(np.diff([expansion.unknowns for expansion in expansions]) > 0)
     for expansion in expansions:
         values, errors = expansion.evaluate(points)
-        assert np.all(np.abs(values - exact) <= errors + doubt)
+        assert np.all(np.abs(values - exact) <= errors + reference_errors)
         assert np.isfinite(errors).all()
 
 
@@ -136,7 +136,9 @@ def test_a_bad_scale_is_not_silent(scale):
 
 
 def test_the_exact_scale_needs_the_fewest_functions():
-    assert attempt(ruin(classical(stats.expon(), 0.25)), scale=5).unknowns == 3
+    solution = attempt(ruin(classical(stats.expon(), 0.25)), scale=5)
+    assert solution.converged
+    assert solution.unknowns == 3
 
 
 def test_survival_tends_to_its_limit_on_a_shifted_domain():
@@ -163,6 +165,17 @@ def test_a_weakly_singular_convolution():
 
     solution = ie.solve(Equation(Identity() + Convolution(lambda s: s**-0.5), forcing), method="moments")
     assert_covered(solution, POINTS, np.exp(-POINTS))
+
+
+def test_the_estimate_covers_a_barely_integrable_kernel():
+    operator = Identity() + Convolution(lambda s: 0.002 * s**-0.998 * np.exp(-s))
+    solution = attempt(Equation(operator, lambda x: np.exp(-x) * (1 + x**0.002)), scale=1, max_unknowns=3)
+    assert_covered(solution, POINTS, np.exp(-POINTS))
+
+
+def test_the_estimate_covers_a_slowly_damped_wave():
+    equation = Equation(Derivative() + WAVE * Identity(), conditions=[Condition(0, 1)])
+    assert_covered(attempt(equation, scale=1, max_unknowns=3), POINTS, np.exp(-WAVE * POINTS))
 
 
 def test_a_formula_that_overflows_far_out_is_accepted():

@@ -10,10 +10,16 @@ from scipy import special, stats
 import ie_solver as ie
 from benchmarks.equations import EQUATIONS
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
+from ie_solver.analysis.posing import Structure
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.laws.law import Atoms
 from ie_solver.methods.quadrature import Quadrature
+from ie_solver.methods.quadrature.grid import Grid
+from ie_solver.methods.quadrature.layout import Layout
+from ie_solver.methods.quadrature.linear import LinearSolver
+from ie_solver.methods.quadrature.solution import estimate_errors_beyond
+from ie_solver.methods.quadrature.system import System
 from ie_solver.solving import create_goal, solve_quietly
 from tests.laws import Minus
 from tests.manufactured import manufactured
@@ -155,6 +161,39 @@ def test_a_missed_tolerance_is_reported_and_the_estimate_still_holds(name):
     assert check(*ROUGH[name], converges=False, max_unknowns=1500).unknowns <= 1500
 
 
+def test_the_estimate_covers_interpolation_beside_a_steep_end():
+    def steep(x):
+        return x**0.1
+
+    check(Equation(Identity(), steep, (0, 1)), steep, converges=False, max_unknowns=200)
+
+
+def test_the_estimate_covers_slow_convergence():
+    """A singular kernel that is not declared a convolution gives the order 0.2, at the right end too."""
+    operator = Identity() + Volterra(lambda x, t: (x - t) ** -0.8)
+    check(Equation(operator, lambda x: 1 + 5 * x**0.2, (0, 1)), np.ones_like, converges=False, max_unknowns=200)
+
+
+def test_the_error_beyond_the_span_covers_a_later_swing():
+    def damped_wave(x):
+        return exp(-x / 4) * cos(x)
+
+    grid = Grid(0, 5.2, 100)  # It ends just after a zero.
+    errors = estimate_errors_beyond(Equation(Identity()), grid, damped_wave(grid.nodes)[None], (0, 5.2), 0.0)
+    assert np.abs(damped_wave(np.linspace(5.2, 20, 200))).max() <= errors[1, 0] < inf
+
+
+def test_the_error_of_gmres_covers_what_a_poor_preconditioner_hides():
+    equation = Equation(Identity() - np.ones_like * Convolution(16), 1, (0, 1))
+    grid = Grid(0, 1, 420)
+    system = System(Structure(equation), Layout(equation, grid.cells).product_rule(grid), grid)
+    solver = LinearSolver(system)
+    u, relative_error = solver.solve(system.load)
+    exact = ((1 + 8 * grid.step) / (1 - 8 * grid.step)) ** np.arange(grid.cells + 1)  # Of the trapezoid rule.
+    assert not solver.is_direct
+    assert np.abs(u[0, 1:-1] - exact).max() <= relative_error * exact.max()
+
+
 def test_extrapolation_follows_the_power_of_a_singular_kernel():
     assert check(*ROUGH["Abel"], at=[0, 0.3, 1]).unknowns < 10_000
 
@@ -237,7 +276,7 @@ def test_the_estimate_covers_atoms_between_the_nodes(most):
 
 
 @pytest.mark.parametrize("size", [stats.lomax(1.5), stats.lognorm(1.2), stats.gamma(2.5)])
-def test_the_cut_after_the_last_capital_is_exact_for_any_tail(size):
+def test_truncation_after_the_last_capital_is_exact_for_any_tail(size):
     equation = ruin(1.1 * size.mean() * Derivative() + Jump(Minus(size)))
     near, far = (ie.solve(equation, method="quadrature", at=[0, 5, last]) for last in (5, 60))
     assert near(0) == pytest.approx(1 / 1.1, rel=1e-12)
