@@ -41,7 +41,8 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
     --------
     >>> import problems
     >>> claims = {"dist": "lomax", "shape": 3, "scale": 2}
-    >>> model = problems.load({"model": "cramer-lundberg", "claim_intensity": 1, "claim_size": claims, "loading": 0.25})
+    >>> keys = {"claim_intensity": 1, "claim_size": claims, "loading": 0.25}
+    >>> model = problems.load({"model": "cramer-lundberg", **keys})
     >>> model.solve("ruin", at=[0]).value.round(6).tolist()
     [0.8]
     """

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import ie_solver
+import problems
 from problems.loading import MODELS
 
 ROOT = Path(__file__).parents[1]
@@ -23,3 +25,9 @@ def test_page(page, tmp_path, monkeypatch):
     finally:
         for name in set(MODELS) - known:
             del MODELS[name]
+
+
+@pytest.mark.parametrize("package", [ie_solver, problems])
+def test_every_exported_name_is_in_the_reference(package):
+    text = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "reference").glob("*.md"))
+    assert set(re.findall(rf"^::: {package.__name__}\.(\w+)$", text, re.MULTILINE)) == set(package.__all__)
