@@ -178,6 +178,12 @@ def test_the_estimate_covers_a_slowly_damped_wave():
     assert_covered(attempt(equation, scale=1, max_unknowns=3), POINTS, np.exp(-WAVE * POINTS))
 
 
+def test_the_estimate_covers_a_residual_that_goes_on_beyond_the_last_block():
+    equation = Equation(Derivative(), lambda x: 0.01 * (1 + x) ** -1.01, conditions=[Condition(0, 0)])
+    points = np.geomspace(1, 1e300, 7)
+    assert_covered(attempt(equation, max_unknowns=3), points, 1 - (1 + points) ** -0.01)
+
+
 def test_a_formula_that_overflows_far_out_is_accepted():
     operator = Identity() + Volterra(lambda x, t: np.exp(-2 * x) * np.exp(2 * t))
     solution = ie.solve(Equation(operator, lambda x: 2 * np.exp(-x) - np.exp(-2 * x)), method="moments")

@@ -174,6 +174,11 @@ def test_the_estimate_covers_slow_convergence():
     check(Equation(operator, lambda x: 1 + 5 * x**0.2, (0, 1)), np.ones_like, converges=False, max_unknowns=200)
 
 
+def test_the_estimate_covers_the_truncation_of_a_slow_tail():
+    equation = Equation(SECOND * (lambda x: (1 + x) ** 2) - 0.39 * Identity(), 0, (0, inf), ONE_AT_0)
+    check(equation, lambda x: (1 + x) ** -0.3, at=[1], converges=False, max_unknowns=12_000)
+
+
 def test_the_error_beyond_the_span_covers_a_later_swing():
     def damped_wave(x):
         return exp(-x / 4) * cos(x)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scale import chain
-from ie_solver.numerics.linalg.elimination import Breakdown, line_order
+from ie_solver.numerics.linalg.elimination import Breakdown, Elimination, line_order
 from ie_solver.numerics.linalg.gmres import gmres
 from ie_solver.numerics.linalg.kronecker import KroneckerSum, Product
 from ie_solver.numerics.linalg.solver import Border, Solver
@@ -35,6 +35,17 @@ def test_solutions_are_those_of_the_dense_matrix(kind, count, shift):
     solved = Solver(matrix, np.abs(switching), np.ones(LENGTH)).solve(loads, np.ones(loads.shape[1:]), 1e-12)
     exact = np.linalg.solve(dense(matrix), loads.reshape(3, -1).T).T
     assert solved.reshape(3, -1) == pytest.approx(exact, rel=1e-8, abs=0)
+
+
+def test_elimination_along_a_line_needs_no_iteration():
+    """`Solver` would hide a wrong elimination, by using it as a preconditioner."""
+    random = np.random.default_rng(0)
+    tridiagonal = np.triu(np.tril(random.random((4, 4)), 1), -1)
+    products = [Product(5 * np.eye(4), np.ones(LENGTH)), Product(tridiagonal, random.normal(size=(LENGTH, LENGTH)))]
+    matrix = KroneckerSum(products, random.random((4, LENGTH, 2)), random.random((2, LENGTH)))
+    load = random.normal(size=(1, 4, LENGTH))
+    solution = Elimination(matrix, np.arange(4), np.geomspace(1, 1e-3, LENGTH))(load)
+    assert dense(matrix) @ solution.ravel() == pytest.approx(load.ravel(), abs=1e-12)
 
 
 def test_a_border_replaces_a_row_and_adds_to_a_column():
