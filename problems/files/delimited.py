@@ -9,33 +9,50 @@ from itertools import islice, pairwise
 from problems.errors import InputError
 from problems.files.amounts import is_number
 from problems.files.disk import quoted
-from problems.files.table import COLUMN_LIMIT, HEAD_ROWS, Row, Table
+from problems.files.table import COLUMN_LIMIT, HEAD_ROWS, CellTable, Row
 from problems.files.text import folded
 from problems.files.words import is_blank, is_label, is_year
 
 ONE_COLUMN = "\0"  # a separator that text does not have
 PADDING = "  "  # two spaces or more, between cells that may hold single ones
 LINE_LIMIT = 100_000  # characters, which is thousands of columns
-BLOCK = 2**20  # characters split into lines at once, to keep the memory small
+CHUNK = 2**20  # characters split into lines at once, to keep the memory small
 
 
-def text_table(text: str, column: str | int | None, decimal: str | None) -> Table:
-    if declared := re.match(r'"?sep=([^"\n])"?[,;\t ]*\n', text, re.IGNORECASE):
+def text_table(text: str, column: str | int | None, decimal: str | None) -> CellTable:
+    """Split a text into rows of cells.
+
+    Parameters
+    ----------
+    text : str
+        The file's text. A first line such as ``sep=;`` declares the separator, as in Excel.
+    column, decimal
+        The user's keys, which help to tell the separator.
+
+    Raises
+    ------
+    InputError
+        If the separator is ambiguous, or a row cannot be split.
+    """
+    declared = re.match(r'"?sep=([^"\n])"?[,;\t ]*\n', text, re.IGNORECASE)
+    if declared:
         separator = declared[1]
         text = text[declared.end() - 1 :]  # the line end stays, for the row numbers
     else:
         sample = list(islice((line.rstrip("\n") for line in _lines(text) if line.strip()), HEAD_ROWS))
         separator = _find_separator(sample, column, decimal)
     rows = _rows(text, separator)
-    return Table(list(islice(rows, HEAD_ROWS)), rows, separator)
+    return CellTable(list(islice(rows, HEAD_ROWS)), rows, separator)
 
 
 def _lines(text: str) -> Iterator[str]:
+    """The lines, with their ends."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + BLOCK) + 1 or len(text)
+        end = text.find("\n", start + CHUNK) + 1 or len(text)
         lines = re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
-        if len(longest := max(lines, key=len)) > LINE_LIMIT:
+        longest = max(lines, key=len)
+        if len(longest) > LINE_LIMIT:
             number = text.count("\n", 0, start) + lines.index(longest) + 1
             raise InputError(f"row {number} is over {LINE_LIMIT} characters long. Put one claim in each row.")
         yield from lines
@@ -43,9 +60,11 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
+    """The rows that are not blank, each with the number of the line on which it starts."""
     lines = _lines(text)
     if separator == PADDING:
-        lines, separator = (re.sub(r"  +", "\t", line.strip()) for line in lines), "\t"
+        lines = (re.sub(r"  +", "\t", line.strip()) for line in lines)
+        separator = "\t"
     elif separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     elif '" ' in text:
@@ -68,10 +87,16 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 def _split(line: str, separator: str) -> list[str]:
     """A rough split, good enough to compare separators."""
-    line = re.sub(r'"([^"]*)"', lambda found: "0" if is_number(found[1]) else re.sub(r"\W", "_", found[1]), line)
+    line = re.sub(r'"([^"]*)"', _without_separators, line)
     if separator == PADDING:
         return re.split("  +", line.strip())
     return line.split() if separator == " " else line.split(separator)
+
+
+def _without_separators(quoted_cell: re.Match[str]) -> str:
+    """A stand-in for a quoted cell, which no separator splits, and which is a number if the cell is."""
+    content = quoted_cell[1]
+    return "0" if is_number(content) else re.sub(r"\W", "_", content)
 
 
 def _numeric_lines(lines: list[str], separator: str) -> list[str]:
@@ -81,21 +106,24 @@ def _numeric_lines(lines: list[str], separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str], column: str | int | None, decimal: str | None) -> str:
-    whole = [line for line in lines if is_number(line.strip().strip('"'))]
-    numeric = {mark: _numeric_lines(lines, mark) for mark in "\t;|, "}
-    most = max(len(whole), *map(len, numeric.values()))
+    """The separator that leaves numbers in the most lines."""
+    lone_numbers = [line for line in lines if is_number(line.strip().strip('"'))]
+    numeric_lines = {mark: _numeric_lines(lines, mark) for mark in "\t;|, "}
+    best_count = max(len(lone_numbers), *map(len, numeric_lines.values()))
     heading = _heading(lines, column)
     for mark in "\t;|":  # no number holds these, so they need no second look
-        split = [len(_split(line.strip(), mark)) > 1 for line in lines]
-        if (any(split) and 2 * len(numeric[mark]) >= most) or (all(split) and not numeric[","]):
+        is_split = [len(_split(line.strip(), mark)) > 1 for line in lines]
+        if any(is_split) and 2 * len(numeric_lines[mark]) >= best_count:
+            return mark
+        if all(is_split) and not numeric_lines[","]:
             return mark
     if isinstance(column, str) and folded(column) == folded(heading.strip('" ')):
         return ONE_COLUMN
-    if 2 * len(whole) > most:
-        return _separator_within_numbers(whole, heading, column, decimal)
-    if not most or _commas_separate(numeric[","], most, heading, decimal):
+    if 2 * len(lone_numbers) > best_count:
+        return _separator_within_numbers(lone_numbers, heading, column, decimal)
+    if not best_count or _commas_separate(numeric_lines[","], best_count, heading, decimal):
         return ","
-    return max(PADDING, " ", key=lambda mark: _agreement([heading, *numeric[" "]], mark))
+    return max(PADDING, " ", key=lambda mark: _agreement([heading, *numeric_lines[" "]], mark))
 
 
 def _heading(lines: list[str], column: str | int | None) -> str:
@@ -124,12 +152,15 @@ def _separator_within_numbers(lines: list[str], heading: str, column: str | int 
     """Decide whether lines such as "1,250" and "1 250" hold one number or two."""
     for mark in ", ":
         names = _split(heading, mark)
-        asked = column > 1 if isinstance(column, int) else column and folded(column) in map(folded, names)
+        if isinstance(column, int):
+            asks_for_columns = column > 1
+        else:
+            asks_for_columns = bool(column) and folded(column) in map(folded, names)
         splits = [_split(line, mark) for line in lines]
         # A comma with a space after it may be prose, as in "Loss, EUR".
         if mark == "," and len(_split(heading.replace(", ", " "), mark)) > 1 and decimal != ",":
             return mark
-        if asked and max(len(names), *map(len, splits)) > 1:
+        if asks_for_columns and max(len(names), *map(len, splits)) > 1:
             return mark
         # A row of one piece, or a piece such as the 05 of 1,05, shows that the mark is part of a number.
         may_be_columns = all(
@@ -144,14 +175,14 @@ def _separator_within_numbers(lines: list[str], heading: str, column: str | int 
     return ONE_COLUMN
 
 
-def _commas_separate(lines: list[str], most: int, heading: str, decimal: str | None) -> bool:
+def _commas_separate(lines: list[str], best_count: int, heading: str, decimal: str | None) -> bool:
     """Decide between commas and spaces, as in "May 1,250"."""
     if len(_split(heading, ",")) > 1 and lines:
         return True
-    if 2 * len(lines) < most or not lines:
+    if 2 * len(lines) < best_count or not lines:
         return False
-    within = [all(is_number(word) for word in _split(line, " ") if "," in word) for line in lines]
-    if 2 * sum(within) <= len(lines):
+    in_numbers = [all(is_number(word) for word in _split(line, " ") if "," in word) for line in lines]
+    if 2 * sum(in_numbers) <= len(lines):
         return True
     if heading or decimal or all(PADDING in line.strip() for line in lines):
         return False

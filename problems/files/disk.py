@@ -22,11 +22,13 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def quoted(value: object) -> str:
+    """A value in quotes for a message, shortened if it is long."""
     text = str(value).strip()
     return f'"{text[:LONGEST_QUOTE]}…"' if len(text) > LONGEST_QUOTE else f'"{text}"'
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file or a pipe. An InputError is raised if it cannot be read, or has over `limit` bytes."""
     too_large = InputError(f"is over the limit of {limit / MEGABYTE:g} MB. Keep only what is needed in it.")
     try:
         _refuse_folder(path)
@@ -35,7 +37,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
         content = bytearray()
         with path.open("rb") as file:
             # In pieces, since a pipe does not tell its size.
-            while len(content) <= limit and (piece := file.read(MEGABYTE)):
+            while len(content) <= limit:
+                piece = file.read(MEGABYTE)
+                if not piece:
+                    break
                 content += piece
     except FileNotFoundError:
         raise InputError(f"no such file in {path.absolute().parent}. Check the name and folder.") from None
@@ -49,7 +54,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write a file whole or not at all. An existing file keeps its permissions, and a link its target."""
+    """Write a file whole or not at all. An existing file keeps its permissions, and a link its target.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+    """
     with naming(path):
         try:
             _refuse_folder(path)
@@ -71,6 +82,7 @@ def _refuse_folder(path: Path) -> None:
 
 
 def _replace(path: Path, content: bytes) -> None:
+    """Write a temporary file beside the path, and rename it, which is atomic."""
     if path.exists() and not os.access(path, os.W_OK):
         raise PermissionError("the file is read-only")
     # Not tempfile, whose files only their owner may read.

@@ -20,7 +20,18 @@ JSON_START = re.compile(r"\s*(?:\{|\[\s*[\d{\]])")
 
 
 def read_keys(path: Path) -> dict[str, Any]:
-    """Read a model file: TOML or JSON by its suffix, or else by its content."""
+    """Read a model file: TOML or JSON by its suffix, or else by its content.
+
+    Returns
+    -------
+    dict
+        The keys at the top level, not yet checked against a model.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or parsed. The message names the line where it can.
+    """
     with naming(path):
         text = decode(read_bytes(path, MODEL_FILE_LIMIT))
         suffix = path.suffix.lower()
@@ -63,12 +74,13 @@ def _parse_toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).rpartition(" (at ")
-        found = re.match(r"line (\d+)", place)
-        line = int(found[1]) if found else text.rstrip().count("\n") + 1
+        match = re.match(r"line (\d+)", place)
+        line = int(match[1]) if match else text.rstrip().count("\n") + 1
         raise _syntax_error("TOML", text, line, cause) from None
 
 
 def _syntax_error(language: str, text: str, line: int, cause: str) -> InputError:
+    """The parser's complaint, with advice on the likeliest slip in that line."""
     source = text.split("\n")[line - 1]
     if "\ufffd" in source.partition("#")[0]:
         fix = "Save the file again as UTF-8."
@@ -91,11 +103,13 @@ def _check_letters(keys: Any, text: str) -> None:
     """Refuse a code page outside comments, where a wrong guess would change a name or a path."""
     if "\ufffd" in repr(keys):
         lines = enumerate(text.split("\n"), 1)
-        place = next((f"line {n}" for n, line in lines if "\ufffd" in line.partition("#")[0]), "a value")
+        places = (f"line {number}" for number, line in lines if "\ufffd" in line.partition("#")[0])
+        place = next(places, "a value")
         raise InputError(f"{place} has letters that are not UTF-8. Save the file again as UTF-8.")
 
 
 def _check_nesting(keys: dict[str, Any]) -> None:
+    """Refuse keys that are nested too deeply. It goes level by level, so as not to recurse itself."""
     level: list[Any] = [keys]
     for _ in range(NESTING_LIMIT):
         members = (parent.values() if isinstance(parent, dict) else parent for parent in level)

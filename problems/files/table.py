@@ -19,26 +19,64 @@ LISTED_NAMES = 12  # more would not fit a message
 HEADER_YEARS = {str(year) for year in range(1980, 2040)} - {"2000"}
 
 Row = tuple[int, Sequence[Cell]]  # the number that the user sees, and the cells
-Shape = tuple[str, ...]
+Shape = tuple[str, ...]  # the kind of each cell of a row: "blank", "number", "label" or "other"
 
 
 @dataclass
-class Table:
-    """The rows that are not empty, of a text file or, without a separator, of a sheet."""
+class CellTable:
+    """The rows that are not empty, of a text file or of a sheet.
+
+    Attributes
+    ----------
+    head : list of Row
+        The first rows, from which the layout is judged.
+    rest : iterator of Row
+        The others, which are read only once.
+    separator : str or None
+        What separates the cells, or None for a sheet.
+    place : str
+        What names the sheet at the start of a message.
+    """
 
     head: list[Row]
     rest: Iterator[Row]
     separator: str | None = None
-    place: str = ""  # names the sheet in messages
+    place: str = ""
 
 
 class Layout(NamedTuple):
-    header: Sequence[Cell]  # empty if there is none
-    body: list[Row]  # the rows of the head that hold claims
-    position: int  # from 0
+    """Where the claims are.
+
+    Attributes
+    ----------
+    header : sequence of Cell
+        The names of the columns. It is empty if there are none.
+    body : list of Row
+        The rows of the head that hold claims.
+    position : int
+        The column of the claims, from 0.
+    """
+
+    header: Sequence[Cell]
+    body: list[Row]
+    position: int
 
 
 def find_layout(head: list[Row], column: str | int | None) -> Layout:
+    """Find the header and the column of the claims.
+
+    Parameters
+    ----------
+    head : list of Row
+        The first rows of the table.
+    column : str or int or None
+        The column's name, its position from 1, or None for the only column with numbers.
+
+    Raises
+    ------
+    InputError
+        If there is no such column, or more than one.
+    """
     if not head:
         raise InputError("has only empty cells. Check that it was saved in full.")
     header, start = _find_header(head)
@@ -58,10 +96,12 @@ def find_layout(head: list[Row], column: str | int | None) -> Layout:
 
 
 def cell_at(cells: Sequence[Cell], position: int) -> Cell:
+    """The cell at a position from 0, which is empty if the row is shorter."""
     return cells[position] if position < len(cells) else ""
 
 
 def shape(cells: Sequence[Cell]) -> Shape:
+    """The kind of each cell, without the blank ones at the end."""
     kinds = [_kind(cell) for cell in cells]
     while kinds and kinds[-1] == "blank":
         kinds.pop()
@@ -69,28 +109,36 @@ def shape(cells: Sequence[Cell]) -> Shape:
 
 
 def _kind(cell: Cell) -> str:
-    return "blank" if is_blank(cell) else "number" if is_number(cell) else "label" if is_label(cell) else "other"
+    if is_blank(cell):
+        return "blank"
+    if is_number(cell):
+        return "number"
+    return "label" if is_label(cell) else "other"
 
 
 def _find_header(head: list[Row]) -> tuple[Sequence[Cell], int]:
     """The header, and the index of the first row below it and any title."""
-    shapes = [shape(cells) for _, cells in head]
+    rows = [cells for _, cells in head]
+    shapes = [shape(cells) for cells in rows]
     # Counted from below, so that a tie goes to the data and not to a title with a number in it.
     counts = Counter(kinds for kinds in reversed(shapes) if "number" in kinds)
     if not counts:
-        return (head[0][1], 1) if "label" in shapes[0] else ((), 0)
+        return (rows[0], 1) if "label" in shapes[0] else ((), 0)
     usual = counts.most_common(1)[0][0]
-    alike = [index for index, kinds in enumerate(shapes) if kinds == usual]
-    first = next(i for i in alike if i == alike[-1] or not _is_dated_title(head[i][1], head[i + 1][1]))
-    found = None
-    for index in range(first):
-        if _may_be_header(head[index][1], head[first][1], usual) and (
-            found is None or _is_title(head[found], head[index], head[index - 1][0], usual)
-        ):
-            found = index
-    if found is not None:
-        return head[found][1], found + 1
-    return (), next(i for i in range(first + 1) if i == first or not _is_caption(head[i][1], usual))
+    *earlier, last = [index for index, kinds in enumerate(shapes) if kinds == usual]
+    first_data = next((index for index in earlier if not _is_dated_title(rows[index], rows[index + 1])), last)
+
+    header_index = None
+    for index in range(first_data):
+        if not _may_be_header(rows[index], rows[first_data], usual):
+            continue
+        previous_number, _ = head[index - 1]
+        if header_index is None or _is_title(head[header_index], head[index], previous_number, usual):
+            header_index = index
+    if header_index is not None:
+        return rows[header_index], header_index + 1
+    start = next((index for index in range(first_data) if not _is_caption(rows[index], usual)), first_data)
+    return (), start
 
 
 def _is_caption(cells: Sequence[Cell], usual: Shape) -> bool:
@@ -112,7 +160,8 @@ def _may_be_header(cells: Sequence[Cell], data: Sequence[Cell], usual: Shape) ->
     named = False
     for position, cell in enumerate(cells):
         below = cell_at(data, position)
-        kind, kind_below = _kind(cell), _kind(below)
+        kind = _kind(cell)
+        kind_below = _kind(below)
         if kind == "number" and (not is_year(cell) or is_year(below) or _kind(cells[0]) == "number"):
             return False
         if kind == "other" and spelled(cell) != "#" and kind_below in ("number", "other"):
@@ -123,30 +172,39 @@ def _may_be_header(cells: Sequence[Cell], data: Sequence[Cell], usual: Shape) ->
 
 
 def _is_title(upper: Row, lower: Row, previous_number: int, usual: Shape) -> bool:
-    """Whether `lower` is the header. In doubt it is not, and so is named as a bad row and not dropped."""
+    """Whether `upper` is a title and `lower` the header. If unsure it is not, so that no row is dropped unseen."""
 
     def names_claims(cells: Sequence[Cell]) -> bool:
         names = (spelled(cell) for cell, kind in zip(cells, usual, strict=False) if kind == "number")
         return any(map(CLAIM_WORD.search, names))
 
-    if names_claims(lower[1]) or shape(lower[1]).count("label") > shape(upper[1]).count("label"):
+    _, upper_cells = upper
+    lower_number, lower_cells = lower
+    if names_claims(lower_cells) or shape(lower_cells).count("label") > shape(upper_cells).count("label"):
         return True
-    filled = [spelled(cell) for cell in upper[1] if not is_blank(cell)]
+    filled = [spelled(cell) for cell in upper_cells if not is_blank(cell)]
     is_phrase = len(filled) == 1 and " " in filled[0]
-    return lower[0] > previous_number + 1 and (is_phrase or not names_claims(upper[1]))
+    follows_blank_row = lower_number > previous_number + 1
+    return follows_blank_row and (is_phrase or not names_claims(upper_cells))
 
 
 def _named_layout(head: list[Row], name: str, header: Sequence[Cell], start: int) -> Layout:
-    wanted = folded(name)
-    # A name that is a number must not match a claim.
-    searched = head[: start + (not header and is_year(name))] if is_number(name) else head
+    """The layout for a column that is given by name. `header` and `start` are what `_find_header` has guessed."""
+    # A name that is a number must not match a claim. A year may be a header that was taken for the first claim.
+    if not is_number(name):
+        searched = head
+    elif is_year(name) and not header:
+        searched = head[: start + 1]
+    else:
+        searched = head[:start]
     matches = [i for i, (_, cells) in enumerate(searched) if has_name(cells, name)]
     if not matches:
         raise InputError(f"has no column {quoted(name)}. {_other_names(name, header)}")
     # A title may hold the name too, but fills fewer cells than the header.
     index = max(matches, key=lambda i: (sum(not is_blank(cell) for cell in head[i][1]), i == start - 1))
     header = head[index][1]
-    positions = [i for i, cell in enumerate(header) if folded(spelled(cell)) == wanted]
+    folded_name = folded(name)
+    positions = [i for i, cell in enumerate(header) if folded(spelled(cell)) == folded_name]
     exact = [i for i in positions if spelled(header[i]) == name]
     if len(positions) > 1 and len(exact) != 1:
         places = " and ".join(str(position + 1) for position in positions[:LISTED_NAMES])
@@ -155,6 +213,7 @@ def _named_layout(head: list[Row], name: str, header: Sequence[Cell], start: int
 
 
 def _other_names(name: str, header: Sequence[Cell]) -> str:
+    """The advice for a column's name that is not in the header."""
     if name.isdigit():
         return "Write a position without quotes."
     if not header:
@@ -168,6 +227,7 @@ def _other_names(name: str, header: Sequence[Cell]) -> str:
 
 
 def _only_numeric(header: Sequence[Cell], body: list[Row]) -> int:
+    """The position of the only column with numbers."""
     # One number is enough, or a column of claims with bad cells would lose to a clean column of ids.
     numeric = sorted({i for _, cells in body for i, cell in enumerate(cells) if is_number(cell)})
     names = [spelled(cell_at(header, position)) for position in numeric]
@@ -187,6 +247,7 @@ def _only_numeric(header: Sequence[Cell], body: list[Row]) -> int:
 
 
 def _check_not_year(row: Row, position: int) -> None:
+    """Refuse a first row without a header above it, if it may itself be a header of years."""
     number, cells = row
     first = spelled(cell_at(cells, position))
     if first in HEADER_YEARS and all(is_year(cell) or _kind(cell) in ("label", "blank") for cell in cells):

@@ -29,20 +29,33 @@ def folded(name: object) -> str:
 
 
 def decode(content: bytes, encoding: str | None = None, expected: str | None = None) -> str:
-    """The text, with \\n for each line end.
+    """Decode a file, with a line feed for each line end. Bytes that are not understood become U+FFFD.
 
-    A code page is guessed only with `expected`, a word near the top that helps to tell it, or "".
-    Bytes that are not understood become U+FFFD.
+    Parameters
+    ----------
+    content : bytes
+        The file's content.
+    encoding : str, optional
+        The encoding. A byte order mark overrides it. By default UTF-8 and UTF-16 are recognised.
+    expected : str, optional
+        A word near the top that helps to tell a code page, or "". Without it no code page is guessed.
+
+    Raises
+    ------
+    InputError
+        If the file is empty, binary or not in the encoding, or the encoding is unknown.
     """
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding
     text = _decode_as(content, encoding) if encoding else _decode_unmarked(content, expected)
-    if found := CONTROL_CHARACTER.search(text, 0, SAMPLE_BYTES):
-        line = text.count("\n", 0, found.start()) + 1
+    control = CONTROL_CHARACTER.search(text, 0, SAMPLE_BYTES)
+    if control:
+        line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"line {line} holds binary data, not text. Check the name, or save it again as UTF-8 text.")
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if fenced := CODE_FENCE.fullmatch(text):
+    fenced = CODE_FENCE.fullmatch(text)
+    if fenced:
         text = fenced[1]  # starts with the line end, which keeps the line numbers
     if not text or text.isspace():
         raise InputError("is empty. Check that it was saved in full.")
@@ -62,11 +75,13 @@ def _decode_as(content: bytes, encoding: str) -> str:
 
 
 def _decode_unmarked(content: bytes, expected: str | None) -> str:
+    """The text of a file whose encoding is neither marked nor given."""
     sample = content[:SAMPLE_BYTES]
     # Digits and separators in UTF-16 have a zero in every other byte.
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if abs(even - odd) > len(sample) / 8:
-        return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(sample) / 8:
+        return content.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le", errors="replace")
     try:
         return content.decode()
     except UnicodeDecodeError:
@@ -76,6 +91,7 @@ def _decode_unmarked(content: bytes, expected: str | None) -> str:
 
 
 def _code_page(sample: bytes, expected: str) -> str:
+    """The likeliest code page, among those in which the sample has the expected word."""
     from charset_normalizer import from_bytes
 
     pages = [page for page in CODE_PAGES if expected in folded(sample.decode(page, errors="replace"))]

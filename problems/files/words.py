@@ -28,10 +28,12 @@ NOT_CLAIMS = re.compile(r"(?:.*[ _])?(?:id|no|nr|number|index|row|year|jahr|date
 
 
 def is_blank(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds only spaces."""
     return isinstance(cell, str) and not cell.strip()
 
 
 def is_year(cell: Cell) -> bool:
+    """Whether the cell is a year from 1900 to 2099."""
     return bool(re.fullmatch(YEAR, spelled(cell)))
 
 
@@ -41,6 +43,7 @@ def spelled(cell: Cell) -> str:
 
 
 def has_name(cells: Iterable[Cell], name: str) -> bool:
+    """Whether one of the cells is the name, apart from letter case and spacing."""
     return folded(name) in map(folded, map(spelled, cells))
 
 

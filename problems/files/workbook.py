@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from problems.errors import InputError, suggestion
 from problems.files.amounts import Cell, is_number
 from problems.files.disk import MEGABYTE, quoted
-from problems.files.table import HEAD_ROWS, Row, Table
+from problems.files.table import HEAD_ROWS, CellTable, Row
 from problems.files.text import folded
 from problems.files.words import has_name, is_blank
 
@@ -24,13 +24,30 @@ OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
 # The reference of a cell that is not empty. A pattern that starts with plain letters is found much faster.
 FILLED_CELL = rb"""r=(?<=\sr=)["']%s["'][^<>]{0,200}+(?<!/)"""
-FILLED_COLUMN, FILLED_ROW = (re.compile(FILLED_CELL % part) for part in (rb"([A-Za-z]+)\d+", rb"[A-Za-z]+(\d+)"))
+FILLED_COLUMN = re.compile(FILLED_CELL % rb"([A-Za-z]+)\d+")
+FILLED_ROW = re.compile(FILLED_CELL % rb"[A-Za-z]+(\d+)")
 ERROR_TYPE = re.compile(rb"""( t=["'])e(["'][^<>]*>)""")
 # A formula that gives the empty text has the type "str", and is left alone.
 UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
-def sheet_table(content: bytes, sheet: str | int | None, column: str | int | None) -> Table:
+def sheet_table(content: bytes, sheet: str | int | None, column: str | int | None) -> CellTable:
+    """Read the rows of one sheet.
+
+    Parameters
+    ----------
+    content : bytes
+        The workbook's file.
+    sheet : str or int or None
+        The sheet's name, its position from 1, or None for the only visible sheet with the claims.
+    column : str or int or None
+        The column of the claims. A name helps to tell the sheet.
+
+    Raises
+    ------
+    InputError
+        If the workbook is damaged, too large or of the old format, or if the sheet is missing or ambiguous.
+    """
     from python_calamine import CalamineWorkbook
 
     if content.startswith(OLD_OFFICE_MARK):
@@ -68,6 +85,7 @@ def _repacked(content: bytes) -> io.BytesIO:
 
 
 def _check_extent(sheet: bytes) -> None:
+    """Refuse a sheet whose filled cells span too large a rectangle."""
     height = max(map(int, FILLED_ROW.findall(sheet)), default=0)
     width = max(map(_column_number, set(FILLED_COLUMN.findall(sheet))), default=0)
     if height * width > CELL_LIMIT:
@@ -75,6 +93,7 @@ def _check_extent(sheet: bytes) -> None:
 
 
 def _column_number(letters: bytes) -> int:
+    """The position of a column such as AB, from 1. Its last four letters are enough to pass any limit."""
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[::-1][:4]))
 
 
@@ -89,19 +108,23 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
     raise InputError(f"has no sheet {quoted(sheet)}. {suggestion(sheet, names)}")
 
 
-def _only_table(workbook: "CalamineWorkbook", column: str | int | None) -> Table:
+def _only_table(workbook: "CalamineWorkbook", column: str | int | None) -> CellTable:
     """The one visible sheet that has numbers and, if several have, the named column."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     names: list[str] = []
-    best = -1
+    best_rank = -1
     for sheet in workbook.sheets_metadata:
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
-            table = _table(workbook, sheet.name)
-            if (rank := _rank(table, column)) > best:
-                chosen, best, names = table, rank, [sheet.name]
-            elif rank == best > 0:
-                names.append(sheet.name)
+        if sheet.typ != SheetTypeEnum.WorkSheet or sheet.visible != SheetVisibleEnum.Visible:
+            continue
+        table = _table(workbook, sheet.name)
+        rank = _rank(table, column)
+        if rank > best_rank:
+            chosen = table
+            best_rank = rank
+            names = [sheet.name]
+        elif rank == best_rank and rank > 0:
+            names.append(sheet.name)
     if not names:
         raise InputError("has no visible sheet of cells. Set sheet to the one with the claims.")
     if len(names) > 1:
@@ -109,18 +132,18 @@ def _only_table(workbook: "CalamineWorkbook", column: str | int | None) -> Table
     return chosen
 
 
-def _rank(table: Table, column: str | int | None) -> int:
+def _rank(table: CellTable, column: str | int | None) -> int:
     """0 for a sheet without numbers, 1 with them, and 2 with the named column too."""
     cells = [cell for _, row in table.head for cell in row]
     if not any(map(is_number, cells)):
         return 0
-    return 1 + (isinstance(column, str) and has_name(cells, column))
+    return 2 if isinstance(column, str) and has_name(cells, column) else 1
 
 
-def _table(workbook: "CalamineWorkbook", name: str) -> Table:
+def _table(workbook: "CalamineWorkbook", name: str) -> CellTable:
     rows = _rows(workbook.get_sheet_by_name(name))
     place = f"sheet {quoted(name)}: " if len(workbook.sheet_names) > 1 else ""
-    return Table(list(islice(rows, HEAD_ROWS)), rows, place=place)
+    return CellTable(list(islice(rows, HEAD_ROWS)), rows, place=place)
 
 
 def _rows(sheet: "CalamineSheet") -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""The sections on a fund."""
+"""The sections of the report on a fund."""
 
 from __future__ import annotations
 
@@ -28,51 +28,66 @@ from problems.report.page import ReportPlan
 if TYPE_CHECKING:
     from problems.funds.models.base import FundModel
 
-LONGEST_TABLE = 16  # Rows that share a page with their figure.
-SEEN = 0.05  # A short run seldom visits a farther tail.
-PERIODS = {"insolvency": "insolvency", "high-payout": "high payouts"}
-STARTS = {"entry": "mean length of a period", "stationary": "mean time left, if one is under way"}
+LONGEST_TABLE = 16  # So many rows share a page with their figure.
+SIMULATED_TAIL = 0.05  # A short run seldom visits a tail with less probability.
+PERIOD_LABELS = {"insolvency": "insolvency", "high-payout": "high payouts"}
+START_LABELS = {"entry": "mean length of a period", "stationary": "mean time left, if one is under way"}
+SHARE_LABELS = {
+    "insolvency-probability": "of the time the fund is insolvent",
+    "high-payout-probability": "of the time payouts are high",
+}
 
 
 class FundCase(Case):
+    """A fund, with the settings of its report."""
+
     model: FundModel
 
     @cached_property
     def points(self) -> Array:
+        """The capitals of the tables. Of a long default range, every second one is kept."""
         points = super().points
-        return points[:: 2 if self.settings.at is None and len(points) > LONGEST_TABLE else 1]
+        if self.settings.at is None and len(points) > LONGEST_TABLE:
+            return points[::2]
+        return points
 
     @property
     def side_tol(self) -> float:
-        """A fund's solves are quick."""
+        """The tolerance of the other quantities. It is that of the main one, since a fund's solves are quick."""
         return self.settings.tol
 
 
 def the_model(case: FundCase) -> Blocks:
+    """The model in words, with the mean flows and the generator of each regime."""
+    generators = case.model.regime_generators
     yield from common.in_words(case)
-    for name, generator in zip(("low", "high"), case.model.regime_generators, strict=True):
+    for regime, generator in zip(("low", "high"), generators, strict=True):
         rows = flows(Dynamics(generator), case.laws)
-        yield Table(f"What moves the capital on average, while payouts are {name}", FLOWS, rows, labels=1)
+        yield Table(f"What moves the capital on average, while payouts are {regime}", FLOWS, rows, labels=1)
     yield Text("The capital u moves by the generator G₀ while payouts are low, and by G₁ while they are high:")
     writer = Writer(case.laws)
-    yield from map(writer.generator, ("G₀", "G₁"), case.model.regime_generators)
+    for symbol, generator in zip(("G₀", "G₁"), generators, strict=True):
+        yield writer.generator(symbol, generator)
     yield from writer.legend()
     yield Text("With G the two joined by the switches of regime, the long-run density p solves the adjoint equation")
     yield formula("G* p = 0 , __", "∫ p ( u ) _ d u = 1")
 
 
 def long_run(case: FundCase) -> Blocks:
-    states = "" if case.main.by_state is None else " The states' columns add up to the whole."
-    yield Text(f"Where the capital is found once its start is forgotten.{states}")
+    """The stationary density, as a table and as a figure."""
+    on_states = "" if case.main.by_state is None else " The states' columns add up to the whole."
+    yield Text(f"Where the capital is found once its start is forgotten.{on_states}")
     yield common.result_table("The law of the capital", case.main, "density")
     yield from remarks(case.main)
-    # The density may jump at a threshold.
-    thresholds, points = np.array(case.model.thresholds), case.curve_points
-    inside = thresholds[(thresholds > points[0]) & (thresholds < points[-1])]
-    curve = case.solve("density", np.unique([*points, *inside, *(inside - 1e-6 * np.ptp(points))]))
+
+    points = case.curve_points
+    thresholds = np.array(case.model.thresholds)
+    thresholds = thresholds[(thresholds > points[0]) & (thresholds < points[-1])]
+    just_below = thresholds - 1e-6 * np.ptp(points)  # The density may jump at a threshold.
+    curve = case.solve("density", np.unique([*points, *thresholds, *just_below]))
     figure = common.curves(case, {"density": curve}, "density", is_log=False)
     axes = figure.axes[0]
-    for index, threshold in enumerate(inside):
+    for index, threshold in enumerate(thresholds):
         axes.axvline(threshold, color="C5", linestyle="--", linewidth=1, label=None if index else "threshold")
     axes.fill_between(curve.at, curve.value, where=curve.at <= 0, color="C1", alpha=0.25, label="insolvent")
     axes.set_ylim(bottom=0)
@@ -81,18 +96,22 @@ def long_run(case: FundCase) -> Blocks:
 
 
 def insolvency(case: FundCase) -> Blocks:
-    shares = {
-        "insolvency-probability": "of the time the fund is insolvent",
-        "high-payout-probability": "of the time payouts are high",
-    }
-    rows, results = [], {}
-    for quantity, meaning in shares.items():
-        results[quantity] = result = case.solve(quantity)
-        rows.append([f"share {meaning}", percent(result.value[0], result.error[0])])
-        yield Finding(rows[-1][1], meaning)
-    results["mean-capital"] = mean = case.solve("mean-capital")
-    rows.append(["mean capital", shown(mean.value[0], mean.error[0])])
-    yield Finding(rows[-1][1], "mean capital in the long run")
+    """The shares of the time in insolvency and with high payouts, and the mean capital."""
+    rows = []
+    results = {}
+    for quantity, label in SHARE_LABELS.items():
+        result = case.solve(quantity)
+        results[quantity] = result
+        share = percent(result.value[0], result.error[0])
+        rows.append([f"share {label}", share])
+        yield Finding(share, label)
+
+    result = case.solve("mean-capital")
+    results["mean-capital"] = result
+    mean = shown(result.value[0], result.error[0])
+    rows.append(["mean capital", mean])
+    yield Finding(mean, "mean capital in the long run")
+
     yield Table("In the long run", ["", "value"], rows, labels=1)
     for quantity, result in results.items():
         yield from remarks(result, quantity)
@@ -100,21 +119,26 @@ def insolvency(case: FundCase) -> Blocks:
 
 
 def periods(case: FundCase) -> Blocks:
+    """The mean lengths of the periods of insolvency and of high payouts."""
     yield Text("How long the fund stays insolvent, and how long payouts stay high.")
-    found = {
-        name: [case.solve(f"{kind}-period-mean", start=start) for start in STARTS] for kind, name in PERIODS.items()
-    }
-    rows = [[name, *(shown(each.value[0], each.error[0]) for each in results)] for name, results in found.items()]
-    yield Table("Periods, in units of time", ["", *STARTS.values()], rows, labels=1)
-    for name, results in found.items():
-        yield from dict.fromkeys(remark for result in results for remark in remarks(result, name.capitalize()))
+    rows = []
+    notes = []
+    for period, label in PERIOD_LABELS.items():
+        means = [case.solve(f"{period}-period-mean", start=start) for start in START_LABELS]
+        rows.append([label, *(shown(mean.value[0], mean.error[0]) for mean in means)])
+        period_notes = [note for mean in means for note in remarks(mean, label.capitalize())]
+        notes += list(dict.fromkeys(period_notes))  # Both starts may give the same note.
+    yield Table("Periods, in units of time", ["", *START_LABELS.values()], rows, labels=1)
+    yield from notes
 
 
 def simulation(case: FundCase) -> Blocks:
+    """The distribution function by simulation, beside the solver's."""
     yield Text("The fund is run at random for a long time. This shares no numerics with the solver.")
-    rough = case.solve("cdf", case.points)
-    seen = rough.at[np.abs(rough.value - 0.5) <= 0.5 - SEEN]
-    yield from evidence.simulation(case, "cdf", seen if len(seen) else rough.at, "The chance of at most this capital")
+    solved = case.solve("cdf", case.points)
+    is_visited = np.abs(solved.value - 0.5) <= 0.5 - SIMULATED_TAIL
+    capitals = solved.at[is_visited] if is_visited.any() else solved.at
+    yield from evidence.simulation(case, "cdf", capitals, "The chance of at most this capital")
 
 
 SECTIONS = {

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,40 +19,95 @@ from problems.resources import cores, whole_count
 from problems.results.result import Result
 from problems.simulation import remarks
 from problems.simulation.blocks import Advance
-from problems.simulation.estimates import Estimate
+from problems.simulation.estimates import SampleEstimate
 from problems.simulation.tables import simulation_html, simulation_table
 
-MAX_PATHS, MAX_THREADS, MAX_CELLS = 10**12, 1024, 20_000
-MAIN_KEY, COARSE_KEY, SAMPLE_KEY = range(3)
-TOLERATED_BIAS = 2  # In standard errors.
+MAX_PATHS = 10**12
+MAX_THREADS = 1024
+MAX_ESTIMATES = 20_000  # Points times rows.
+TOLERATED_BIAS = 2  # In standard errors. A result with more has not converged.
 PATH_NAME = "paths from each start"
 
-# Takes a label and the total of the work, if that is known.
+# The first keys of the random streams: for the estimates, for a rough second run, and for the paths of a plot.
+MAIN_KEY = 0
+COARSE_KEY = 1
+SAMPLE_KEY = 2
+
+# Opens a progress bar. It takes a label and the total of the work, if that is known.
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 
 @dataclass(frozen=True)
-class Settings:
+class SimulationSettings:
+    """How to simulate, as against what.
+
+    Attributes
+    ----------
+    paths : int
+        The number of paths from each start.
+    seed : int
+        The seed of all random streams.
+    threads : int
+        The number of threads.
+    by_state : bool
+        Whether each state of a chain gets its own estimates.
+    """
+
     paths: int
     seed: int
     threads: int
     by_state: bool = True
 
     @classmethod
-    def checked(cls, paths: Any, seed: Any = None, threads: Any = None, by_state: bool = True) -> "Settings":
+    def checked(cls, paths: Any, seed: Any = None, threads: Any = None, by_state: bool = True) -> Self:
+        """Check a user's settings, or raise BadKey. None stands for a fresh seed, and for a thread on each core."""
         return cls(
-            whole_count("paths", paths, 2, MAX_PATHS),
-            secrets.randbits(32) if seed is None else whole_count("seed", seed, 0, math.inf),
-            cores() if threads is None else whole_count("threads", threads, 1, MAX_THREADS),
-            by_state,
+            paths=whole_count("paths", paths, 2, MAX_PATHS),
+            seed=secrets.randbits(32) if seed is None else whole_count("seed", seed, 0, math.inf),
+            threads=cores() if threads is None else whole_count("threads", threads, 1, MAX_THREADS),
+            by_state=by_state,
         )
+
+
+Settings = SimulationSettings  # RENAMED
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulated(Result):
-    """`error` is one standard error. `bias` is the likely size of what stopping and time steps add to it.
+    """A Monte Carlo estimate, as `Model.simulate` returns it.
 
-    `paths` were walked, `path_name` says what they are, and `jumps` counts their claims and premiums.
+    It has the attributes and methods of `Result`, and prints as a table of values with their standard errors.
+
+    Attributes
+    ----------
+    value : ndarray
+        The estimate at each point of `at`. It is NaN where too few samples were seen.
+    error : ndarray
+        One standard error, so it is no bound: about a third of all estimates are further off. Where all samples
+        agree, as when no ruin was seen, it is a one-sided 95% confidence bound. It is infinite where `value` is NaN.
+    bias : ndarray
+        The likely size of the systematic error in `value`, which `error` does not include. It comes from stopping
+        paths early, from time steps, from the windows of a density, and from sizes too rare to be drawn.
+    converged : bool
+        False if a bias may exceed two standard errors, or if a value is missing.
+    paths : int
+        The number of paths that were walked. It is 0 if the value is known without any, and can be less than was
+        asked for if the run was capped. For the long run of a fund it counts cycles.
+    path_name : str
+        What `paths` counts, such as "paths from each start".
+    seed : int
+        The seed, which repeats the result on any number of threads.
+    jumps : int
+        The number of jumps in all paths, such as claims and premiums.
+
+    Examples
+    --------
+    >>> import problems
+    >>> size = {"dist": "exponential", "mean": 1}
+    >>> model = problems.CramerLundberg(claim_intensity=1, claim_size=size, loading=0.2)
+    >>> result = model.simulate("ruin", at=[0], horizon=10, paths=10_000, seed=1)
+    >>> print(f"{result.value[0]:.2f} ± {result.error[0]:.3f} from {result.paths} paths")
+    0.75 ± 0.004 from 10000 paths
     """
 
     bias: Array = field(default_factory=lambda: np.empty(0))
@@ -68,18 +123,33 @@ class Simulated(Result):
         return "\n".join([simulation_table(self), *(f"Note: {note}" for note in self.notes)])
 
 
-class Run(NamedTuple):
-    """The estimates by [row, point], with what they took."""
+class SimulationOutcome(NamedTuple):
+    """What a family's simulator has estimated, and the work that it took.
 
-    found: Estimate
+    Attributes
+    ----------
+    estimates : SampleEstimate
+        By [row, point]. Row 0 is the model's own start, and any further rows are its states.
+    notes : list of str
+        What must be said of the estimates.
+    paths, jumps, path_name
+        As in `Simulated`.
+    """
+
+    estimates: SampleEstimate
     notes: list[str]
     paths: int = 0
     jumps: int = 0
     path_name: str = PATH_NAME
 
     @classmethod
-    def known(cls, values: Array, *reasons: str) -> "Run":
-        return cls(Estimate(values, *np.zeros((3, *values.shape))), [*reasons, "No path was needed."])
+    def known(cls, values: Array, *reasons: str) -> "SimulationOutcome":
+        """The outcome for values, [row, point], that are known exactly for the reasons given."""
+        error, bias, samples = np.zeros((3, *values.shape))
+        return cls(SampleEstimate(values, error, bias, samples), [*reasons, "No path was needed."])
+
+
+Run = SimulationOutcome  # RENAMED
 
 
 def answer(
@@ -87,29 +157,67 @@ def answer(
     quantity: Quantity,
     at: Any,
     options: dict[str, Any],
-    settings: Settings,
-    run: Callable[[Array, Any], Run],
+    settings: SimulationSettings,
+    run: Callable[[Array, Any], SimulationOutcome],
 ) -> Simulated:
-    """Check a question, and judge what `run` finds for its distinct points in order, and its options."""
+    """Check a question, have a family's simulator run it, and judge the estimates.
+
+    Parameters
+    ----------
+    model : Model
+        The model, which checks or chooses the points.
+    quantity : Quantity
+        What is asked for.
+    at, options
+        The points and the quantity's options, as the user gave them.
+    settings : SimulationSettings
+        The settings, whose seed the result keeps.
+    run : callable
+        It is called with the distinct points in increasing order, and with the checked options.
+
+    Returns
+    -------
+    Simulated
+        With the points in the user's order.
+
+    Raises
+    ------
+    InputError
+        If the question is bad.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a bias may exceed `TOLERATED_BIAS` standard errors.
+    """
     start = time.perf_counter()
     checked = quantity.options.from_keys({key: value for key, value in options.items() if value is not None})
     with as_input_error():
         points = model.points(quantity, at, checked)
-        distinct, order = np.unique(points, return_inverse=True)
-        found, notes, paths, jumps, path_name = run(distinct, checked)
-    excess = remarks.in_errors(found.bias, found.error)
-    if excess > TOLERATED_BIAS:
-        notes.append(f"The bias may be {excess:.2g} times the standard error, which therefore understates the error.")
-        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=4)
-    values, errors, biases, _ = (part[:, order] if len(points) else part for part in found)
+        distinct_points, user_order = np.unique(points, return_inverse=True)
+        outcome = run(distinct_points, checked)
+
+    values, errors, biases, _ = outcome.estimates
+    notes = list(outcome.notes)
+    bias_ratio = remarks.bias_in_errors(biases, errors)
+    if bias_ratio > TOLERATED_BIAS:
+        note = f"The bias may be {bias_ratio:.2g} times the standard error, which therefore understates the error."
+        notes.append(note)
+        warnings.warn(note, ConvergenceWarning, stacklevel=4)  # At the caller of Model.simulate.
+
+    if len(points):
+        values = values[:, user_order]
+        errors = errors[:, user_order]
+        biases = biases[:, user_order]
+    has_states = len(values) > 1
     return Simulated(
         quantity.name,
         points,
         values[0],
         errors[0],
-        by_state=values[1:] if len(values) > 1 else None,
-        by_state_error=errors[1:] if len(values) > 1 else None,
-        converged=excess <= TOLERATED_BIAS and bool(np.isfinite(errors).all()),
+        by_state=values[1:] if has_states else None,
+        by_state_error=errors[1:] if has_states else None,
+        converged=bias_ratio <= TOLERATED_BIAS and bool(np.isfinite(errors).all()),
         notes=tuple(notes),
         model=getattr(model, "name", ""),
         at_name=quantity.points.name if quantity.points and len(points) else None,
@@ -118,19 +226,21 @@ def answer(
         seconds=time.perf_counter() - start,
         error_name="standard error",
         bias=biases[0],
-        paths=paths,
+        paths=outcome.paths,
         seed=settings.seed,
-        jumps=jumps,
-        path_name=path_name,
+        jumps=outcome.jumps,
+        path_name=outcome.path_name,
     )
 
 
 def require_few_cells(points: int, rows: int) -> None:
-    if points * rows > MAX_CELLS:
+    """Raise BadKey if a table of estimates with so many points and rows would be too large."""
+    if points * rows > MAX_ESTIMATES:
         starts = f" for each of {rows:,} starts" if rows > 1 else ""
-        raise BadKey("at", f"has {points:,} points{starts}; a simulation takes {MAX_CELLS:,} in all.")
+        raise BadKey("at", f"has {points:,} points{starts}; a simulation takes {MAX_ESTIMATES:,} in all.")
 
 
 def require_simulated(quantity: str, choices: Collection[str]) -> None:
+    """Raise BadKey unless the quantity is among those that a family can simulate."""
     if quantity not in choices:
         raise BadKey("quantity", f"{quantity} cannot be simulated. Choose from: {', '.join(choices)}.")

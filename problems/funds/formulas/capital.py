@@ -1,7 +1,7 @@
-"""The one stationary law of a fund that both the exponential closed forms and the small-loading limit have.
+"""The one form of a fund's stationary law that both the exponential closed forms and the small-loading limit have.
 
-The capital is a point of the band, plus an exponential rise in the high regime or less a fall in the low one.
-In this form all terms are positive and all exponents negative, so nothing cancels or overflows.
+The capital is a point of the band between the thresholds, plus a rise in the high regime or less a fall in the low
+one. In this form all terms are positive and all exponents negative, so nothing cancels or overflows.
 """
 
 from dataclasses import dataclass
@@ -15,77 +15,116 @@ from problems.distributions.transforms import ROUNDING
 
 
 @dataclass(frozen=True)
-class Side:
-    """An exponential distance at this `rate`; but for the chance `alone`, plus another at `added_rate`.
+class Displacement:
+    """The rise or the fall: an exponential distance, to which a second one may be added.
 
-    `weight` is the chance of the regime, and the methods include it.
+    Attributes
+    ----------
+    weight : float
+        The probability of the regime. `density` and `tail` include it as a factor.
+    rate : float
+        The rate k of the first exponential.
+    single_chance : float
+        The probability that no second one is added.
+    second_rate : float
+        The rate k′ of the second. It may equal the first.
     """
 
     weight: float
     rate: float
-    alone: float = 1.0
-    added_rate: float = 0.0
+    single_chance: float = 1.0
+    second_rate: float = 0.0
 
     def density(self, distance: Array) -> Array:
-        plain = self.alone * np.exp(-self.rate * distance)
-        return self.weight * self.rate * (plain + self.added_rate * self._convolved(distance))
+        """The joint density of the regime and the distance."""
+        single = self.single_chance * np.exp(-self.rate * distance)
+        return self.weight * self.rate * (single + self.second_rate * self._convolution(distance))
 
     def tail(self, distance: Array) -> Array:
-        return self.weight * (np.exp(-self.rate * distance) + self.rate * self._convolved(distance))
+        """The joint probability of the regime and of a greater distance."""
+        return self.weight * (np.exp(-self.rate * distance) + self.rate * self._convolution(distance))
 
-    def _convolved(self, distance: Array) -> Array:
-        """Of the two exponentials, whose rates may be equal, times the chance that there are two."""
-        slower, gap = min(self.rate, self.added_rate), abs(self.rate - self.added_rate)
-        return (1 - self.alone) * distance * special.exprel(-gap * distance) * np.exp(-slower * distance)
+    def _convolution(self, distance: Array) -> Array:
+        """∫₀ˣ exp(−k·t − k′·(x − t)) dt at the distance x, times the probability that there are two exponentials."""
+        slower_rate = min(self.rate, self.second_rate)
+        gap = abs(self.rate - self.second_rate)
+        return (1 - self.single_chance) * distance * special.exprel(-gap * distance) * np.exp(-slower_rate * distance)
 
 
 @dataclass(frozen=True)
-class Capital:
-    """The point is uniform in the band, or at its lower or upper edge, in the proportions of its width and `edges`.
+class CapitalLaw:
+    """The law of a point of the band, less a fall or plus a rise.
 
-    `offset` is the mean of the rise or fall. Its two parts cancel at a small loading, so it is stated apart.
+    Attributes
+    ----------
+    thresholds : tuple of float
+        The edges of the band.
+    fall, rise : Displacement
+        The displacements in the low and the high regime. Only the fall of a fund without a band may have a second
+        exponential.
+    mean_displacement : Estimate
+        The mean rise less the mean fall. The two cancel at a small loading, so the difference is stated apart.
+    edge_weights : tuple of float
+        The point is at the lower edge, uniform inside the band, or at the upper edge, in the proportions of the
+        first weight, the band's width and the second weight.
     """
 
     thresholds: tuple[float, float]
-    fall: Side
-    rise: Side
-    offset: Estimate
-    edges: tuple[float, float] = (0.0, 0.0)
+    fall: Displacement
+    rise: Displacement
+    mean_displacement: Estimate
+    edge_weights: tuple[float, float] = (0.0, 0.0)
 
     @property
     def shares(self) -> Array:
-        """Of the lower edge, the inside and the upper edge."""
-        width = self.thresholds[1] - self.thresholds[0]
-        sizes = np.array([self.edges[0], width, self.edges[1]] if width else [1.0, 0.0, 0.0])
-        return sizes / sizes.sum()
+        """The probabilities that the point is at the lower edge, inside the band, and at the upper edge."""
+        lower, upper = self.thresholds
+        if lower == upper:
+            return np.array([1.0, 0.0, 0.0])
+        weights = np.array([self.edge_weights[0], upper - lower, self.edge_weights[1]])
+        return weights / weights.sum()
 
     def density(self, at: Array) -> Array:
-        def from_edge(y: Array) -> Array:
-            return np.where(y < 0, self.fall.density(np.abs(y)), self.rise.density(np.abs(y)))
+        """The density at the capitals."""
 
-        (lower, upper), (below, above, before, after) = self.thresholds, self._distances(at)
-        falling = after * special.exprel(-self.fall.rate * after) * self.fall.density(below)
-        rising = before * special.exprel(-self.rise.rate * before) * self.rise.density(above)
-        inside = (falling + rising) / (upper - lower or 1.0)
-        return self.shares @ [from_edge(at - lower), inside, from_edge(at - upper)]
+        def from_edge(offset: Array) -> Array:
+            distance = np.abs(offset)
+            return np.where(offset < 0, self.fall.density(distance), self.rise.density(distance))
+
+        lower, upper = self.thresholds
+        below, above, band_before, band_after = self._distances(at)
+        # Integrals over the points of the band from which a fall, or a rise, reaches the capital.
+        by_falls = band_after * special.exprel(-self.fall.rate * band_after) * self.fall.density(below)
+        by_rises = band_before * special.exprel(-self.rise.rate * band_before) * self.rise.density(above)
+        from_inside = (by_falls + by_rises) / (upper - lower or 1.0)
+        return self.shares @ [from_edge(at - lower), from_inside, from_edge(at - upper)]
 
     def cdf(self, at: Array) -> Array:
-        def risen(y: Array) -> Array:
-            return self.fall.weight - self.rise.weight * np.expm1(-self.rise.rate * y)
+        """The distribution function at the capitals."""
 
-        def from_edge(y: Array) -> Array:
-            return np.where(y < 0, self.fall.tail(np.abs(y)), risen(np.abs(y)))
+        def at_most(distance: Array) -> Array:
+            """The probability of a fall, or of a rise by at most the distance."""
+            return self.fall.weight - self.rise.weight * np.expm1(-self.rise.rate * distance)
 
-        (lower, upper), (below, above, before, after) = self.thresholds, self._distances(at)
-        falling = after * special.exprel(-self.fall.rate * after) * self.fall.tail(below)
-        rising = before * (risen(above) + self.rise.tail(above) * _short_of_one(self.rise.rate * before))
-        inside = (falling + rising) / (upper - lower or 1.0)
-        return self.shares @ [from_edge(at - lower), inside, from_edge(at - upper)]
+        def from_edge(offset: Array) -> Array:
+            distance = np.abs(offset)
+            return np.where(offset < 0, self.fall.tail(distance), at_most(distance))
+
+        lower, upper = self.thresholds
+        below, above, band_before, band_after = self._distances(at)
+        # Integrals over the points of the band that lie after the capital, and before it.
+        from_after = band_after * special.exprel(-self.fall.rate * band_after) * self.fall.tail(below)
+        longer_rises = self.rise.tail(above) * _one_minus_exprel(self.rise.rate * band_before)
+        from_before = band_before * (at_most(above) + longer_rises)
+        from_inside = (from_after + from_before) / (upper - lower or 1.0)
+        return self.shares @ [from_edge(at - lower), from_inside, from_edge(at - upper)]
 
     def mean(self) -> Estimate:
+        """The mean capital, with its rounding error."""
         lower, upper = self.thresholds
-        point = self.shares @ [lower, (lower + upper) / 2, upper]
-        return Estimate(point + self.offset.value, ROUNDING * point + self.offset.error)
+        mean_point = self.shares @ [lower, (lower + upper) / 2, upper]
+        displacement = self.mean_displacement
+        return Estimate(mean_point + displacement.value, ROUNDING * mean_point + displacement.error)
 
     def _distances(self, at: Array) -> tuple[Array, Array, Array, Array]:
         """How far below and above the band the capitals are, and how much of the band lies before and after them."""
@@ -94,6 +133,7 @@ class Capital:
         return np.maximum(lower - at, 0), np.maximum(at - upper, 0), nearest - lower, upper - nearest
 
 
-def _short_of_one(z: Array) -> Array:
-    """1 − (1 − exp(−z))/z, which keeps its digits for a small z."""
-    return np.where(z < 1, z / 2 * special.hyp1f1(1, 3, -np.minimum(z, 1)), 1 - special.exprel(-z))
+def _one_minus_exprel(z: Array) -> Array:
+    """1 − (1 − exp(−z))/z. For a small z it is (z/2)·₁F₁(1; 3; −z), which does not cancel."""
+    small = z / 2 * special.hyp1f1(1, 3, -np.minimum(z, 1))
+    return np.where(z < 1, small, 1 - special.exprel(-z))

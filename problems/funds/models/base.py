@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,18 +15,37 @@ from problems.core.process import Start
 from problems.core.quantity import Options, Quantity
 from problems.distributions import Size
 from problems.errors import BadKey
-from problems.funds.quantities import FUND_QUANTITIES, PERIODS, PeriodOptions
+from problems.funds.quantities import FUND_QUANTITIES, PeriodOptions, period_of
 from problems.keys import NonNegative, Number, Positive
 from problems.model import Model
 from problems.ruin.models.parts import Arrivals
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from problems.report.page import ReportPlan
+    from problems.simulation.question import Simulated
+
 FundLoading = Annotated[Number, Field(gt=0, lt=1)]
+
+# The end of the story of each fund with two thresholds.
+BAND_STORY = (
+    "Payouts turn high when the capital rises above the upper threshold, and low when it falls below the lower one. "
+    "Below 0 the fund is insolvent, but carries on."
+)
 
 
 class FundModel(Model):
     """Payouts turn high when the capital rises above the upper threshold, and low when it falls below the lower.
 
-    `level_keys` name the pair of keys that set the low and the high payouts, for which `loading` can stand.
+    With I the mean income per unit of time, and d₀ and d₁ the mean low and high payouts, the capital has a
+    stationary law if d₀ < I < d₁. Other input is refused. A loading θ stands for d₀ = (1 − θ)I and d₁ = (1 + θ)I.
+
+    Attributes
+    ----------
+    level_keys : tuple of str
+        The two keys that set the low and the high payouts, for which `loading` can stand. Their values are the
+        payout *levels*: factors, rates or intensities, to which the mean payouts are proportional.
     """
 
     quantities: ClassVar[tuple[Quantity, ...]] = FUND_QUANTITIES
@@ -36,20 +56,33 @@ class FundModel(Model):
 
     @abstractmethod
     def regime_generator(self, level: float) -> Operator:
-        """The generator of the capital while the payouts are at one level."""
+        """Build the generator of the capital while the payouts stay at one level.
+
+        Parameters
+        ----------
+        level : float
+            A value of one of `level_keys`.
+
+        Returns
+        -------
+        Operator
+            The generator, without the switches between the regimes.
+        """
 
     @property
     @abstractmethod
-    def incomes(self) -> Arrivals: ...
+    def incomes(self) -> Arrivals:
+        """The arrivals of the incomes."""
 
     @property
     @abstractmethod
-    def thresholds(self) -> tuple[float, float]: ...
+    def thresholds(self) -> tuple[float, float]:
+        """The lower and the upper threshold, which may be equal."""
 
     @property
     @abstractmethod
     def rate_per_level(self) -> float:
-        """The mean payout rate at a level of 1."""
+        """The mean payout per unit of time at a level of 1."""
 
     @property
     def income_rate(self) -> float:
@@ -58,25 +91,28 @@ class FundModel(Model):
 
     @property
     def payout_levels(self) -> tuple[float, float]:
-        """The values of `level_keys`, however they were given."""
+        """The values of `level_keys`, whether they were given or follow from `loading`."""
         if self.loading is None:
-            return getattr(self, self.level_keys[0]), getattr(self, self.level_keys[1])
-        even = self.income_rate / self.rate_per_level
-        return (1 - self.loading) * even, (1 + self.loading) * even
+            low_key, high_key = self.level_keys
+            return getattr(self, low_key), getattr(self, high_key)
+        break_even_level = self.income_rate / self.rate_per_level
+        return (1 - self.loading) * break_even_level, (1 + self.loading) * break_even_level
 
     @property
     def payout_rates(self) -> tuple[float, float]:
-        """d₀ and d₁, the mean payouts per unit of time."""
+        """d₀ and d₁, the mean low and high payouts per unit of time."""
         low, high = self.payout_levels
         return low * self.rate_per_level, high * self.rate_per_level
 
     @cached_property
     def regime_generators(self) -> tuple[Operator, Operator]:
-        low, high = map(self.regime_generator, self.payout_levels)
-        return low, high
+        """The generators of the capital while payouts are low, and while they are high."""
+        low, high = self.payout_levels
+        return self.regime_generator(low), self.regime_generator(high)
 
     @property
     def start(self) -> Start:
+        """The law of the incomes' chain at time 0, which is its stationary law."""
         return self.incomes.start
 
     @model_validator(mode="after")
@@ -87,28 +123,52 @@ class FundModel(Model):
             if not 0 < rate < math.inf:
                 mean = "an infinite mean" if rate else "the mean 0"
                 raise BadKey(key, f"has {mean}, so the fund has no stationary law, which needs d₀ < I < d₁.")
-        (low, high), income = self.payout_rates, self.income_rate
-        lacks = "the fund has no stationary law, which needs"
+        low_key, high_key = self.level_keys
+        low, high = self.payout_rates
+        income = self.income_rate
+        refusal = "the fund has no stationary law, which needs"
         if not low < income:
-            raise BadKey(self.level_keys[0], f"{lacks} low payouts < mean income, but {low:.9g} ≥ {income:.9g}.")
+            raise BadKey(low_key, f"{refusal} low payouts < mean income, but {low:.9g} ≥ {income:.9g}.")
         if not income < high:
-            raise BadKey(self.level_keys[1], f"{lacks} mean income < high payouts, but {income:.9g} ≥ {high:.9g}.")
+            raise BadKey(high_key, f"{refusal} mean income < high payouts, but {income:.9g} ≥ {high:.9g}.")
         return self
 
     def points(self, quantity: Quantity, at: Any, options: Options) -> Array:
-        """A period's mean and transform have points only when they start from a capital."""
+        """Check the points of a question, or choose them.
+
+        A period's mean and transform have points only when the period starts from a capital.
+
+        Parameters
+        ----------
+        quantity : Quantity
+            What is asked for.
+        at : array_like or None
+            The points. With None a range is chosen.
+        options : Options
+            The quantity's checked options.
+
+        Returns
+        -------
+        ndarray
+            The points. It is empty for a question whose answer is one number.
+
+        Raises
+        ------
+        InputError
+            If the question takes no points, or a period cannot start from one of the capitals.
+        """
         if not isinstance(options, PeriodOptions):
             return super().points(quantity, at, options)
         if options.start == "capital":
             capitals = super().points(quantity, at, options)
-            next(period for period in PERIODS if quantity.name.startswith(period.name)).check_capitals(self, capitals)
+            period_of(quantity.name).check_capitals(self, capitals)
             return capitals
         if at is not None and np.size(at):
             raise BadKey("at", f"{quantity.name} takes capitals only with the start capital, not {options.start}.")
         return np.empty(0)
 
     def _varied(self, key: str, value: float) -> Model:
-        """A loading and the pair of payout levels stand for each other."""
+        """A loading and the pair of payout levels stand for each other, so setting one removes the other."""
         from problems.studies.comparison import with_number
 
         if key in self.level_keys:
@@ -118,24 +178,24 @@ class FundModel(Model):
             return with_number(self, key, value, dict.fromkeys(self.level_keys))
         return super()._varied(key, value)
 
-    def _draw_paths(self, axes: Any, result: Any) -> str:
+    def _draw_paths(self, axes: "Axes", result: "Simulated") -> str:
         from problems.funds.simulation.paths import draw_paths
 
         return draw_paths(self, axes, result)
 
-    def _report_plan(self) -> Any:
+    def _report_plan(self) -> "ReportPlan":
         from problems.funds.report import PLAN
 
         return PLAN
 
-    def _simulator(self) -> Any:
+    def _simulator(self) -> Callable[..., "Simulated"]:
         from problems.funds.simulation import simulate_fund
 
         return simulate_fund
 
 
 class BandedFund(FundModel):
-    """A fund with Poisson incomes, whose regime stays as it is between two thresholds."""
+    """A fund with Poisson incomes, whose regime stays as it is in the band between two thresholds."""
 
     income_intensity: Positive
     lower_threshold: NonNegative
@@ -143,10 +203,12 @@ class BandedFund(FundModel):
 
     @cached_property
     def incomes(self) -> Arrivals:
+        """The arrivals of the incomes, which are a Poisson process."""
         return Arrivals.modulated("income", (self.income_intensity,), None)
 
     @property
     def thresholds(self) -> tuple[float, float]:
+        """The lower and the upper threshold, which may be equal."""
         return self.lower_threshold, self.upper_threshold
 
     @model_validator(mode="after")

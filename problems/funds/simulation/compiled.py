@@ -1,75 +1,143 @@
 """The numba kernels that walk a fund. Capitals are counted from the lower threshold."""
 
-from typing import Any
-
 import numpy as np
 
 from ie_solver.arrays import Array
 from ie_solver.numerics.machine_code import kernel
-from problems.simulation.compiled import TIE, find
+from problems.funds.simulation.layout import Stretch, WalkRules
+from problems.simulation.compiled import TIE
+from problems.simulation.compiled_motion import bisect
 from problems.simulation.events import NO_JUMP
 
 
 @kernel
-def trace(
-    random: Any, course: Any, sizes: Array, unused: Array, stretch: Any, age: float, left: int
+def fill_stretch(
+    random: np.random.Generator,
+    rules: WalkRules,
+    sizes: Array,
+    unused: Array,
+    stretch: Stretch,
+    age: float,
+    least_segments: int,
 ) -> tuple[int, int, int, float, bool]:
-    """Walk on from the stretch's first entry, until it is full, a law's sizes run out, or the walk closes.
+    """Walk on until the stretch is full, the sizes of one law run out, or the walk is finished.
 
-    It closes with the first cycle that ends after `left` segments. `age` is that of the period under way.
-    Returns the numbers of segments, periods and cycles, the new age, and whether the walk has closed.
+    Parameters
+    ----------
+    random : Generator
+        The random stream.
+    rules : WalkRules
+        The fund.
+    sizes, unused : Array
+        Sizes of jumps that were drawn ahead, [law, index], and how many of each law are left. That is counted down.
+    stretch : Stretch
+        The arrays to fill. `capitals` and `components` begin with the start, and have one more entry for the end.
+    age : float
+        How long the period that is under way has lasted, or 0.
+    least_segments : int
+        The walk is finished with the first cycle that ends after so many segments.
+
+    Returns
+    -------
+    segments, periods, cycles : int
+        How many of each have ended.
+    age : float
+        How long the period that is now under way has lasted.
+    is_finished : bool
+        Whether the walk is finished.
     """
-    (waits, first, chances, targets, laws), drifts, band, zero, times_insolvency = course
-    capitals, components, spans, periods = stretch
-    capital, component, states = capitals[0], components[0], len(waits) // 2
-    count, ended, cycles, is_closed, has_sizes = 0, 0, 0, False, True
-    while count < len(spans) and has_sizes and not is_closed:
-        span, drift, was_high = random.standard_exponential() * waits[component], drifts[component], component >= states
-        moved = capital + drift * span
-        if was_high and drift < 0 and moved < 0:  # A wait has no memory, so the next one is drawn anew.
-            span, moved, component = max(capital, 0.0) / -drift, 0.0, component - states
+    events, drifts, band, zero, records_insolvency = rules
+    waits, first_event, cumulative_chances, targets, laws = events
+    capitals, components, durations, period_lengths = stretch
+    states = len(waits) // 2
+    capital = capitals[0]
+    component = components[0]
+    segments = 0
+    periods = 0
+    cycles = 0
+    is_finished = False
+    has_sizes = True
+
+    while segments < len(durations) and has_sizes and not is_finished:
+        duration = random.standard_exponential() * waits[component]
+        drift = drifts[component]
+        was_high = component >= states
+        moved = capital + drift * duration
+        if was_high and drift < 0 and moved < 0:
+            # The capital drifts through the lower threshold. A wait has no memory, so the next one is drawn anew.
+            duration = max(capital, 0.0) / -drift
+            moved = 0.0
+            component -= states
         else:
-            event, uniform = first[component], random.random()
-            while chances[event] <= uniform:
+            event = first_event[component]
+            uniform = random.random()
+            while cumulative_chances[event] <= uniform:
                 event += 1
-            component, law = targets[event], laws[event]
+            component = targets[event]
+            law = laws[event]
             if law != NO_JUMP:
                 unused[law] -= 1
-                size, has_sizes = sizes[law, unused[law]], unused[law] > 0
+                size = sizes[law, unused[law]]
+                has_sizes = unused[law] > 0
                 moved += size
                 if was_high and moved < -TIE * abs(size):
                     component -= states
                 elif not was_high and moved > band + TIE * abs(size):
                     component += states
 
-        if not times_insolvency:
-            age, goes_on = age + span * was_high, component >= states
+        if records_insolvency:
+            if capital < zero:
+                solvent_time = 0.0
+            elif drift:
+                solvent_time = (capital - zero) / -drift
+            else:
+                solvent_time = duration
+            age += max(duration - solvent_time, 0.0)
+            period_goes_on = moved < zero
         else:
-            solvent = 0.0 if capital < zero else (capital - zero) / -drift if drift else span
-            age, goes_on = age + max(span - solvent, 0.0), moved < zero
-        if age and not goes_on:
-            periods[ended], ended, age = age, ended + 1, 0.0
+            if was_high:
+                age += duration
+            period_goes_on = component >= states
+        if age and not period_goes_on:
+            period_lengths[periods] = age
+            periods += 1
+            age = 0.0
 
-        spans[count], count, capital = span, count + 1, moved
-        capitals[count], components[count] = capital, component
+        durations[segments] = duration
+        segments += 1
+        capital = moved
+        capitals[segments] = capital
+        components[segments] = component
         if was_high and component < states:
-            cycles, is_closed = cycles + 1, count >= left
-    return count, ended, cycles, age, is_closed
+            cycles += 1
+            is_finished = segments >= least_segments
+    return segments, periods, cycles, age, is_finished
 
 
 @kernel
-def occupy(stretch: Any, drifts: Array, edges: Array, times: Array) -> None:
-    """Add to times[state, i] the time that the capital spends in (edges[i], edges[i + 1]]."""
-    capitals, components, spans, _ = stretch
-    states, cell = len(times), np.int64(0)
-    for index in range(len(spans)):
-        capital, span, drift = capitals[index], spans[index], drifts[components[index]]
-        state = components[index] - states * (components[index] >= states)
+def add_occupation_times(stretch: Stretch, drifts: Array, edges: Array, times: Array) -> None:
+    """Add to times[state, i] the time that the capital spends in the cell (edges[i], edges[i + 1]].
+
+    `drifts` is by component. The edges increase from −∞ to ∞.
+    """
+    capitals, components, durations, _ = stretch
+    states = len(times)
+    cell = np.int64(0)
+    for segment in range(len(durations)):
+        capital = capitals[segment]
+        duration = durations[segment]
+        component = components[segment]
+        drift = drifts[component]
+        state = component - states if component >= states else component
         if not edges[cell] < capital <= edges[cell + 1]:
-            cell = find(edges, capital, np.int64(0), len(edges) - 1)
-            cell -= edges[cell] == capital and cell > 0
-        while capital + drift * span < edges[cell]:
-            part = min((capital - edges[cell]) / -drift, span)
-            times[state, cell] += part
-            capital, span, cell = edges[cell], span - part, cell - 1
-        times[state, cell] += span
+            cell = bisect(edges, capital, np.int64(0), len(edges) - 1)
+            if edges[cell] == capital and cell > 0:
+                cell -= 1
+        # The capital may drift down through several cells.
+        while capital + drift * duration < edges[cell]:
+            time_in_cell = min((capital - edges[cell]) / -drift, duration)
+            times[state, cell] += time_in_cell
+            capital = edges[cell]
+            duration -= time_in_cell
+            cell -= 1
+        times[state, cell] += duration

@@ -1,41 +1,66 @@
-"""A density from the mass in a window about each point. No window straddles a break."""
+"""A density from the mass in a window about each point. No window straddles a break: a jump or kink of the density."""
 
 import numpy as np
 
 from ie_solver.arrays import Array
 
-WIDENING = 4  # Of the second window, which shows the bias of the first.
-# The bias goes with the square of the width where the density is smooth, and with the width itself at a kink.
+WIDENING = 4  # A second window is so many times as wide, and shows the bias of the first.
+# The bias of the first window, as a share of the difference between the two, by Richardson's argument. The bias goes
+# with the square of the width where the density is smooth, and with the width itself at a kink; the order is between.
 BIAS_SHARE = 1 / (WIDENING**1.5 - 1)
-INSET = 1e-7  # Of a window. It keeps out an atom that lies on a break, or within rounding of it.
+INSET = 1e-7  # A relative shift that keeps out an atom which lies on an edge, or within rounding of it.
 MAX_BREAKS = 40
 
 
 class Windows:
-    """A line is fitted to the masses of a window's two halves. In the middle of the window it gives the average."""
+    """A narrow and a wide window for each point.
+
+    A window is centred on its point where it can be, and gives the mean density in it. Beside a break it is shifted,
+    and a line through the mean densities of its two halves is read at the point. On a break it gives the right limit.
+
+    Parameters
+    ----------
+    points : Array, shape (points,)
+        Where the density is wanted.
+    widths : Array, shape (points,)
+        The widths of the narrow windows. They shrink until the wide ones fit between two breaks.
+    breaks : Array
+        Where the density may jump or have a kink.
+
+    Attributes
+    ----------
+    widths : Array, shape (2, points)
+        The widths of the narrow and the wide windows.
+    offsets : Array, shape (2, points)
+        How far the point lies above the middle of its window, in widths.
+    edges : Array, shape (3, 2, points)
+        The lower end, the middle and the upper end of each window.
+    """
 
     def __init__(self, points: Array, widths: Array, breaks: Array) -> None:
-        walls = np.concatenate([[-np.inf], np.unique(breaks), [np.inf]])
-        # A point on a break takes the right limit.
-        above = np.searchsorted(walls, points + INSET * widths, side="right")
-        low, high = walls[above - 1], walls[above]
+        limits = np.concatenate([[-np.inf], np.unique(breaks), [np.inf]])
+        next_limit = np.searchsorted(limits, points + INSET * widths, side="right")
+        low = limits[next_limit - 1]
+        high = limits[next_limit]
         wide = np.minimum(WIDENING * widths, high - low)
-        self.widths = np.stack([wide / WIDENING, wide])
-        middles = np.clip(points, low + self.widths / 2, high - self.widths / 2)
-        self.offsets, self.widths = (points - middles) / self.widths, self.widths * (1 - 2 * INSET)
+        full_widths = np.stack([wide / WIDENING, wide])
+        middles = np.clip(points, low + full_widths / 2, high - full_widths / 2)
+        self.offsets = (points - middles) / full_widths
+        self.widths = full_widths * (1 - 2 * INSET)
         self.edges = middles + np.multiply.outer([-0.5, 0, 0.5], self.widths)
 
-    def densities(self, below: Array) -> Array:
-        """[..., narrow or wide, point] from the masses up to the edges, [..., edge, narrow or wide, point]."""
-        first, second = np.moveaxis(np.diff(below, axis=-3), -3, 0)
-        return (first + second + 4 * self.offsets * (second - first)) / self.widths
+    def densities(self, mass_below: Array) -> Array:
+        """The densities, of shape (..., 2, points), from the masses up to `edges`, of shape (..., 3, 2, points)."""
+        lower_half, upper_half = np.moveaxis(np.diff(mass_below, axis=-3), -3, 0)
+        return (lower_half + upper_half + 4 * self.offsets * (upper_half - lower_half)) / self.widths
 
 
-def shifted(origins: Array, steps: Array, depth: int) -> Array:
-    """The origins, and their sums with up to `depth` of the steps, as long as those are few."""
+def propagated_breaks(origins: Array, steps: Array, depth: int) -> Array:
+    """The origins, and their sums with up to `depth` of the steps, for as long as those are at most `MAX_BREAKS`."""
+    breaks = origins
     for _ in range(depth):
-        more = np.union1d(origins, np.add.outer(origins, steps))
-        if len(more) > MAX_BREAKS:
+        more_breaks = np.union1d(breaks, np.add.outer(breaks, steps))
+        if len(more_breaks) > MAX_BREAKS:
             break
-        origins = more
-    return origins
+        breaks = more_breaks
+    return breaks

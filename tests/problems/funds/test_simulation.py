@@ -12,8 +12,8 @@ import problems
 from problems.cli import main
 from problems.core import progress
 from problems.funds.simulation import long_run, sample_paths
-from problems.funds.simulation.compiled import occupy
-from problems.funds.simulation.walks import Stretch
+from problems.funds.simulation.compiled import add_occupation_times
+from problems.funds.simulation.layout import Stretch
 from problems.funds.simulation.windows import Windows
 from problems.simulation import budget
 
@@ -152,7 +152,7 @@ def test_windows_read_a_broken_line_exactly():
 def test_the_time_in_each_cell_is_that_of_plain_numerics():
     random, edges, times = np.random.default_rng(1), np.array([-np.inf, -1, 0, 0.5, np.inf]), np.zeros((1, 4))
     starts, spans = random.normal(size=50).round(1), random.random(50)
-    occupy(Stretch(starts, np.ones(50, np.int64), spans, spans), np.array([0.0, -2.0]), edges, times)
+    add_occupation_times(Stretch(starts, np.ones(50, np.int64), spans, spans), np.array([0.0, -2.0]), edges, times)
     assert times[0] == pytest.approx(np.diff(edges[:, None].clip(starts - 2 * spans, starts).sum(axis=1)) / 2)
 
 

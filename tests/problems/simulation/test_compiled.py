@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import problems
-from problems.simulation.compiled import flow, follow, hitting_share
+from problems.simulation.compiled_motion import flow, hitting_share, tabulated_flow
 from problems.simulation.motion import read_motion
 
 
@@ -24,7 +24,7 @@ def test_the_flow_solves_its_equation(drift):
     speed = np.polynomial.Polynomial(drift)
     exact = integrate.solve_ivp(lambda _, u: speed(u), (0, 1.5), [0.8], rtol=1e-11, atol=1e-12).y[0, -1]
     assert flow(0.8, 1.5, *map(float, drift)) == pytest.approx(exact, rel=1e-9)
-    assert follow(0.8, 1.5, table_of(lambda u: speed(u)), 0) == pytest.approx(exact, rel=1e-5)
+    assert tabulated_flow(0.8, 1.5, table_of(lambda u: speed(u)), 0) == pytest.approx(exact, rel=1e-5)
 
 
 @pytest.mark.parametrize("time", [1.6, 3.0, 3.2, 6.5])
@@ -35,12 +35,12 @@ def test_the_tangent_stays_exploded(time):
 @pytest.mark.parametrize("above", [0.0, -1.0])
 def test_the_capital_comes_to_rest_at_a_barrier(above):
     table = table_of(lambda u: np.where(u < 3, 1.0, above))
-    assert follow(1.0, 10.0, table, 0) == pytest.approx(3, rel=1e-10)
-    assert follow(5.0, 10.0, table, 0) == pytest.approx(3 if above else 5, rel=1e-10)
+    assert tabulated_flow(1.0, 10.0, table, 0) == pytest.approx(3, rel=1e-10)
+    assert tabulated_flow(5.0, 10.0, table, 0) == pytest.approx(3 if above else 5, rel=1e-10)
 
 
 def test_a_function_that_overflows_far_away_is_followed():
-    assert follow(0.0, 0.5, table_of(math.exp), 0) == pytest.approx(math.log(2), rel=1e-5)
+    assert tabulated_flow(0.0, 0.5, table_of(math.exp), 0) == pytest.approx(math.log(2), rel=1e-5)
 
 
 @pytest.mark.parametrize("finish", [0.0, 0.4, 2.0])
