@@ -1,4 +1,4 @@
-"""Collocation: the equation holds at points of each panel."""
+"""Piecewise polynomial collocation (see Brunner 2004): the equation holds at points of each panel."""
 
 from functools import cache
 
@@ -15,52 +15,70 @@ from ie_solver.panels.scheme import Scheme
 
 
 @cache
-def _rule(count: int, modes: int, first_kind: bool) -> tuple[Array, Array]:
-    """Lobatto points, which tie a panel to its neighbours however short the kernel is.
+def _collocation_rule(count: int, modes: int, first_kind: bool) -> tuple[Array, Array]:
+    """`count` places in [0, 1], and the matrix [mode, place] of interpolation there. Its other rows are 0.
 
-    An equation of the first kind says nothing at a panel's left edge, and takes Radau points.
+    Lobatto points tie a panel to its neighbours, however short the kernel is. An equation of the first kind says
+    nothing at a panel's left edge, and takes Radau points.
     """
     if first_kind:
-        places = np.append((roots_jacobi(count - 1, 1, 0)[0] + 1) / 2 if count > 1 else [], 1.0)
+        inner = (roots_jacobi(count - 1, 1, 0)[0] + 1) / 2 if count > 1 else []
+        places = np.append(inner, 1.0)
     elif count < min(3, modes):  # So few Lobatto points would cost a continuous u an order.
-        places = polynomials.gauss(count)[0]
+        places, _ = polynomials.gauss(count)
     else:
         places = polynomials.lobatto(count)
     return places, np.pad(polynomials.interpolation(places), ((0, modes - count), (0, 0)))
 
 
 class Interpolation(Scheme):
+    """The scheme whose rows are the coefficients of the residual's interpolant. Its parameters are as for `Scheme`."""
+
     interpolates = True
 
     def rule(self, grid: Grid) -> tuple[Array, Array]:
+        """The collocation places in a panel, and the matrix [mode, place] from values there to rows."""
         count = self.equation.components
-        local = sum(np.abs(term.matrix(count)) for term in self.equation.terms_of("derivative", "jump"))
-        first_kind = not np.all(np.sum(local * np.ones((count, count)), axis=1))
-        return _rule(grid.modes - self.unused_rows, grid.modes, first_kind)
+        has_local_term = np.zeros(count, bool)
+        for term in self.equation.terms_of("derivative", "jump"):
+            has_local_term |= term.matrix(count).any(axis=1)
+        first_kind = not has_local_term.all()
+        return _collocation_rule(grid.modes - self.unused_rows, grid.modes, first_kind)
 
     def multiplication(self, term: Term, grid: Grid) -> Array:
-        return self._tests(term, grid) @ polynomials.basis(self.rule(grid)[0], grid.modes)
+        """The interpolant of the term's coefficient times each mode, [panel, mode, mode]."""
+        places, _ = self.rule(grid)
+        return self._tests(term, grid) @ polynomials.basis(places, grid.modes)
 
     def forcing(self, grid: Grid) -> Array:
-        return self.equation.sample_forcing(self._points(grid)) @ self.rule(grid)[1].T
+        """The interpolant of the forcing, [component, panel, mode]."""
+        places, interpolation = self.rule(grid)
+        return self.equation.sample_forcing(grid.points(places)) @ interpolation.T
 
     def convolution(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
-        offsets = (grid.widths[:, None] * self.rule(grid)[0])[..., None]
+        """The rows [panel, mode, panel, n] of `Scheme.convolution`, from the kernel's moments at each place."""
+        places, _ = self.rule(grid)
+        offsets = (grid.widths[:, None] * places)[..., None]
         left, right = grid.edges[:-1], grid.edges[1:]
-        # Edges are subtracted first, so that a narrow panel far from 0 keeps its digits.
-        gaps = (left - left[:, None])[:, None] - offsets if upward else (left[:, None] - right)[:, None] + offsets
-        moments = kernel.moments(gaps, grid.widths, grid.modes)
-        if not upward:
+        # The gaps are [panel, place, other panel]. Edges are subtracted first, so that a narrow panel far from 0
+        # keeps its digits.
+        if upward:
+            gaps = (left - left[:, None])[:, None] - offsets
+            moments = kernel.moments(gaps, grid.widths, grid.modes)
+        else:
+            gaps = (left[:, None] - right)[:, None] + offsets
+            moments = kernel.moments(gaps, grid.widths, grid.modes)
             moments *= polynomials.signs_of_modes(grid.modes)
-        rows = self._tests(term, grid) @ moments.reshape(grid.panels, offsets.shape[1], -1)
+        rows = self._tests(term, grid) @ moments.reshape(grid.panels, len(places), -1)
         return rows.reshape(grid.panels, grid.modes, grid.panels, grid.modes)
 
-    def _points(self, grid: Grid) -> Array:
-        return grid.points(self.rule(grid)[0])
-
     def _tests(self, term: Term, grid: Grid) -> Array:
-        return self.rule(grid)[1] * term.coefficient(self._points(grid))[:, None]
+        """The matrices [panel, mode, place] from values to the rows of the term's coefficient times them."""
+        places, interpolation = self.rule(grid)
+        return interpolation * term.coefficient(grid.points(places))[:, None]
 
 
 class Collocation(PanelMethod):
+    """The method `collocation`. The parameters are those of `PanelMethod`."""
+
     scheme = Interpolation

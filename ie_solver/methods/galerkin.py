@@ -1,6 +1,7 @@
-"""The default method: on each panel the residual is orthogonal to the polynomials."""
+"""Galerkin's method, the default: on each panel the residual is orthogonal to the polynomials."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,89 +16,123 @@ from ie_solver.panels.grid import Grid
 from ie_solver.panels.kernels import Kernels
 from ie_solver.panels.scheme import Scheme
 
-DATA_NODES = 24  # For a surveyed piece of a coefficient times two modes.
-EXTRA_NODES = 4
+DATA_NODES = 24  # Gauss nodes for a surveyed piece of a coefficient times two modes.
+EXTRA_NODES = 4  # Gauss nodes beyond the number of modes, for the outer integral of a kernel.
+
+
+class _CompositeRule(NamedTuple):
+    """Gauss rules on the pieces into which the survey's edges divide the panels."""
+
+    points: Array  # [piece, node]
+    basis: Array  # The modes of the piece's panel at the points, [piece, node, mode].
+    weights: Array  # As shares of the panel's width, [piece, node].
+    first_pieces: Array  # [panel]
 
 
 class Projection(Scheme):
+    """The scheme whose row m on a panel is (2m + 1)·∫₀¹ residual·Pₘ ds. The parameters are those of `Scheme`."""
+
     def __init__(self, equation: Equation, survey: Survey, kernels: Kernels) -> None:
         super().__init__(equation, survey, kernels)
-        self._known: dict[tuple[Term, bool], tuple[Array, Array]] = {}
+        # For each term and direction, the edges of the last mesh and its double integrals.
+        self._last_integrals: dict[tuple[Term, bool], tuple[Array, Array]] = {}
 
     def rule(self, grid: Grid) -> tuple[Array, Array]:
-        return _rule(grid.modes)
+        """Gauss places in a panel, and the matrix [mode, place] from values there to rows."""
+        return _gauss_rule(grid.modes)
 
     def multiplication(self, term: Term, grid: Grid) -> Array:
+        """(2m + 1)·∫₀¹ coefficient·Pₘ·Pₙ ds, as [panel, m, n]."""
         if not term.factors:
             return np.tile(np.eye(grid.modes), (grid.panels, 1, 1))
-        points, modes, weights, starts = self._composite(grid)
-        tests = _tests(modes, weights * term.coefficient(points))
-        return np.add.reduceat(tests.transpose(0, 2, 1) @ modes, starts)
+        rule = self._composite_rule(grid)
+        tests = _tests(rule.basis, rule.weights * term.coefficient(rule.points))
+        return np.add.reduceat(tests.transpose(0, 2, 1) @ rule.basis, rule.first_pieces)
 
     def forcing(self, grid: Grid) -> Array:
-        points, modes, weights, starts = self._composite(grid)
-        values, tests = self.equation.sample_forcing(points), _tests(modes, weights)
-        panel = np.searchsorted(starts, np.arange(len(points)), side="right") - 1
-        rows = np.add.reduceat((values[:, :, None] @ tests)[:, :, 0], starts, axis=1)
-        # Rounded nodes leak each mode into the others, which an equation of the first kind magnifies.
-        rest = values - (modes @ rows[:, panel, :, None])[..., 0]
-        return rows + np.add.reduceat((rest[:, :, None] @ tests)[:, :, 0], starts, axis=1)
+        """The Legendre coefficients of the forcing, [component, panel, mode]."""
+        rule = self._composite_rule(grid)
+        tests = _tests(rule.basis, rule.weights)
+
+        def project(values: Array) -> Array:
+            by_piece = (values[:, :, None] @ tests)[:, :, 0]
+            return np.add.reduceat(by_piece, rule.first_pieces, axis=1)
+
+        values = self.equation.sample_forcing(rule.points)
+        coefficients = project(values)
+        # Rounded nodes leak each mode into the others, which an equation of the first kind magnifies. Projecting the
+        # remainder once more removes the leak.
+        panel_of_piece = np.searchsorted(rule.first_pieces, np.arange(len(rule.points)), side="right") - 1
+        remainder = values - (rule.basis @ coefficients[:, panel_of_piece, :, None])[..., 0]
+        return coefficients + project(remainder)
 
     def convolution(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
-        blocks = self._pairs((term, upward), kernel, grid)
-        rows = blocks.transpose(0, 2, 1, 3) * polynomials.weights_of_modes(grid.modes)[:, None, None]
+        """The rows [panel, mode, panel, n] of `Scheme.convolution`, from exact double integrals of the kernel."""
+        integrals = self._double_integrals(term, kernel, grid, upward)
+        rows = integrals.transpose(0, 2, 1, 3) * polynomials.weights_of_modes(grid.modes)[:, None, None]
         if term.factors:
-            rows = (self.multiplication(term, grid) @ rows.reshape(grid.panels, grid.modes, -1)).reshape(rows.shape)
+            flat_rows = rows.reshape(grid.panels, grid.modes, -1)
+            rows = (self.multiplication(term, grid) @ flat_rows).reshape(rows.shape)
         return rows
 
-    def _composite(self, grid: Grid) -> tuple[Array, Array, Array, Array]:
-        """Gauss points on the panels cut at the survey's edges, the modes and weights there, and each panel's first."""
-        cuts = self.survey.edges
-        edges = np.union1d(grid.edges, cuts[(cuts > grid.edges[0]) & (cuts < grid.edges[-1])])
+    def _composite_rule(self, grid: Grid) -> _CompositeRule:
+        survey_edges = self.survey.edges
+        is_inside = (survey_edges > grid.edges[0]) & (survey_edges < grid.edges[-1])
+        edges = np.union1d(grid.edges, survey_edges[is_inside])
         nodes, weights = polynomials.gauss(DATA_NODES)
         panel, start = polynomials.locate(grid.edges, edges[:-1])
-        share = (np.diff(edges) / grid.widths[panel])[:, None]
-        modes = polynomials.basis(start[:, None] + share * nodes, grid.modes)
-        return (
-            polynomials.spread(edges, nodes),
-            modes,
-            share * weights,
-            np.searchsorted(edges, grid.edges[:-1]),
+        fraction = (np.diff(edges) / grid.widths[panel])[:, None]
+        return _CompositeRule(
+            points=polynomials.spread(edges, nodes),
+            basis=polynomials.basis(start[:, None] + fraction * nodes, grid.modes),
+            weights=fraction * weights,
+            first_pieces=np.searchsorted(edges, grid.edges[:-1]),
         )
 
-    def _pairs(self, key: tuple[Term, bool], kernel: Integrals, grid: Grid) -> Array:
-        """The blocks [panel, panel, m, n], computed only for panels that the last mesh did not have."""
-        edges, modes, upward = grid.edges, grid.modes, key[1]
-        old_edges, old = self._known.get(key, (edges[:1], np.empty((0, 0, modes, modes))))
-        match = np.searchsorted(old_edges, edges).clip(max=len(old_edges) - 1)
-        shared = old_edges[match] == edges
-        same = shared[:-1] & shared[1:] & (np.diff(match) == 1) & (old.shape[-1] >= modes)
-        kept = match[:-1][same]
-        if same.all():
-            return old[kept[0] : kept[-1] + 1, kept[0] : kept[-1] + 1, :modes, :modes]
-        later, earlier = np.nonzero(np.tri(grid.panels, dtype=bool) & ~np.outer(same, same))
-        fresh = kernel.pairs(edges[later] - edges[earlier + 1], grid.widths[later], grid.widths[earlier], modes)
-        blocks = np.zeros((grid.panels, grid.panels, modes, modes), fresh.dtype)
-        if len(kept):
-            blocks[np.ix_(same, same)] = old[np.ix_(kept, kept)][..., :modes, :modes]
+    def _double_integrals(self, term: Term, kernel: Integrals, grid: Grid, upward: bool) -> Array:
+        """∫∫ k·Pₘ·Pₙ over each pair of panels, [panel, panel, m, n]. Pairs that the last mesh had are reused."""
+        edges, modes = grid.edges, grid.modes
+        nothing = (edges[:1], np.empty((0, 0, modes, modes)))
+        old_edges, old_integrals = self._last_integrals.get((term, upward), nothing)
+        old_index = np.searchsorted(old_edges, edges).clip(max=len(old_edges) - 1)
+        is_old_edge = old_edges[old_index] == edges
+        has_enough_modes = old_integrals.shape[-1] >= modes
+        is_old_panel = is_old_edge[:-1] & is_old_edge[1:] & (np.diff(old_index) == 1) & has_enough_modes
+        old_panels = old_index[:-1][is_old_panel]
+        if is_old_panel.all():
+            reused = slice(old_panels[0], old_panels[-1] + 1)
+            return old_integrals[reused, reused, :modes, :modes]
+
+        is_new_pair = np.tri(grid.panels, dtype=bool) & ~np.outer(is_old_panel, is_old_panel)
+        later, earlier = np.nonzero(is_new_pair)
+        gaps = edges[later] - edges[earlier + 1]
+        new_integrals = kernel.pairs(gaps, grid.widths[later], grid.widths[earlier], modes)
+        integrals = np.zeros((grid.panels, grid.panels, modes, modes), new_integrals.dtype)
+        if len(old_panels):
+            old_pairs = np.ix_(old_panels, old_panels)
+            integrals[np.ix_(is_old_panel, is_old_panel)] = old_integrals[old_pairs][..., :modes, :modes]
         if upward:
-            blocks[earlier, later] = fresh.transpose(0, 2, 1)
+            integrals[earlier, later] = new_integrals.transpose(0, 2, 1)
         else:
-            blocks[later, earlier] = fresh
-        self._known[key] = edges, blocks
-        return blocks
+            integrals[later, earlier] = new_integrals
+        self._last_integrals[term, upward] = edges, integrals
+        return integrals
 
 
 @cache
-def _rule(count: int) -> tuple[Array, Array]:
+def _gauss_rule(modes: int) -> tuple[Array, Array]:
     """Gauss places, with tests that tell the modes apart exactly at the places as they are rounded."""
-    places, weights = polynomials.gauss(count + EXTRA_NODES)
-    return places, polynomials.polished_inverse(_tests(polynomials.basis(places, count), weights).T, places)
+    places, weights = polynomials.gauss(modes + EXTRA_NODES)
+    tests = _tests(polynomials.basis(places, modes), weights).T
+    return places, polynomials.polished_inverse(tests, places)
 
 
-def _tests(modes: Array, weights: Array) -> Array:
-    return modes * weights[..., None] * polynomials.weights_of_modes(modes.shape[-1])
+def _tests(basis: Array, weights: Array) -> Array:
+    """(2m + 1)·weight·Pₘ at each node, [..., node, m], which turns values into Legendre coefficients."""
+    return basis * weights[..., None] * polynomials.weights_of_modes(basis.shape[-1])
 
 
 class Galerkin(PanelMethod):
+    """The method `galerkin`. The parameters are those of `PanelMethod`."""
+
     scheme = Projection

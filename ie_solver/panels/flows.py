@@ -5,116 +5,143 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.posing import LEFT, RIGHT, Structure
 from ie_solver.arrays import Array
 from ie_solver.errors import EquationError
+from ie_solver.operators import Term
 
-LEAP = 1000  # In typical gains. Over less than this, panels are narrow enough to follow a mode that grows.
+# An upward jump counts as a leap only beyond so many typical ones. Over less, panels are narrow enough to follow a
+# mode that grows.
+LEAP = 1000
 
 
 class Flows(Structure):
+    """An equation read as a generator. A *flow* is a mean speed: the rate of some jumps times their mean size."""
+
+    def _rates(self, term: Term, points: Array) -> Array:
+        """The rate of a term in each component's own equation, [component, point]."""
+        return term.rates(len(self.orders), points)[self.rows]
+
     def net_drift(self, points: Array) -> Array:
         """The drift plus the jumps' mean speed, [component, point]. It may be infinite or NaN."""
         total = self.coefficient(1, points).real
         for term in self.jumps:
             assert term.law is not None
-            rates = term.rates(len(total), points)[self.rows].real
+            rates = self._rates(term, points).real
             with np.errstate(invalid="ignore"):
                 total = total + np.where(rates == 0, 0.0, rates * term.law.mean)
         return total
 
-    def felt_drift(self, points: Array, resolution: Array) -> Array:
-        """The net drift as a mesh with this resolution feels it: without the rare gains that leap far beyond it."""
+    def resolved_drift(self, points: Array, resolution: Array) -> Array:
+        """The net drift [component, point] without the rare upward jumps that leap far beyond a mesh's resolution."""
         total = self.net_drift(points)
         for term in self.jumps:
-            if term.law and (tail := term.law.upper) and tail.mean < math.inf:
+            tail = term.law.upper if term.law else None
+            if tail and tail.mean < math.inf:
                 leaps = tail.stop_loss(np.maximum(resolution, LEAP * tail.bulk))
-                total = total - term.rates(len(total), points)[self.rows].real * leaps
+                total = total - self._rates(term, points).real * leaps
         return total
 
-    @cached_property
-    def discount(self) -> Array:
-        """The rate at which each component of a generator is killed."""
-        total, inside = np.zeros(len(self.orders)), self.equation.interior_points()[-1:]
-        for term in self.equation.terms_of("derivative"):
-            if term.order == 0:
-                total = total - term.rates(len(total), inside)[self.rows, 0]
-        return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
-
-    def layer(self, point: float, side: int) -> float:
-        """The width of the thinnest layer that the derivatives can form left (0) or right (1) of a point.
-
-        A generator's drift forms none: its jumps, not its coefficients, set the lengths.
-        """
-        if self.orders.max() < (2 if self.jumps else 1):
-            return math.inf
-        inside, count = np.nextafter([point], math.inf if side else -math.inf), len(self.orders)
-        sizes = np.zeros((3, count))
-        try:
-            for term in self.equation.terms_of("derivative", "jump"):
-                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(inside)).max(axis=1)
-        except EquationError:  # A coefficient that is singular here; refinement will find its length.
-            return math.inf
-        rate, drift, diffusion = sizes
-        with np.errstate(all="ignore"):
-            widths = np.where(self.orders == 2, diffusion / (drift + np.sqrt(diffusion * rate)), drift / rate)
-        return float(widths[(widths > 1e-200) & (self.orders >= (2 if self.jumps else 1))].min(initial=np.inf))
-
-    @cached_property
-    def left_power(self) -> tuple[float, float]:
-        """Bounds on the power of the singularity that a generator's solution can have at a finite left end.
-
-        Bounded data leave a drifting u with a bounded slope; a drift that vanishes like r·x gives x^(rate/r).
-        """
-        end = self.equation.domain[LEFT]
-        if not self.jumps or math.isinf(end) or not self.orders.all():
-            return -math.inf, math.inf
-        if not any(term.factors for term in self.equation.terms) or self.orders.max() > 1:
-            return 1.0, math.inf
-        points = end + 1e-9 * max(min((tail.scale for tail in self.tails), default=1), abs(end)) * np.array([1e-6, 1])
-        drift = np.abs(self.coefficient(1, points))
-        if np.all(drift[:, 0] > 1e-3 * drift[:, 1]):
-            return 1.0, math.inf
-        rates = sum(np.abs(term.rates(len(drift), points[:1])[:, 0]) for term in self.jumps)
-        with np.errstate(all="ignore"):
-            powers = (rates + np.abs(self.coefficient(0, points[:1]))[:, 0]) * (points[1] - end) / drift[:, 1]
-        power = float(np.nan_to_num(powers, nan=np.inf).min())
-        return min(power, 1.0), power
-
-    def rising_spread(self, points: Array, details: Array) -> Array:
-        """The speed at which the upward jumps smear a detail of the given length, [component, point]."""
+    def upward_spread(self, points: Array, details: Array) -> Array:
+        """The speed [component, point] at which the upward jumps smear details of the given lengths [point]."""
         total = np.zeros((len(self.orders), len(points)))
         for term in self.jumps:
             if term.law and term.law.upper:
-                total += np.abs(term.rates(len(total), points)[self.rows]) * term.law.upper.spread(details)
+                total += np.abs(self._rates(term, points)) * term.law.upper.spread(details)
         return total
 
-    def falling_flow(self, points: Array) -> Array:
+    def downward_flow(self, points: Array) -> Array:
         """The mean speed of the downward jumps alone, [component, point]."""
         total = np.zeros((len(self.orders), len(points)))
         for term in self.jumps:
             if term.law and term.law.lower:
-                rates = np.abs(term.rates(len(total), points)[self.rows])
+                rates = np.abs(self._rates(term, points))
                 with np.errstate(invalid="ignore"):
                     total += np.where(rates == 0, 0.0, rates * term.law.lower.mean)
         return total
 
-    def memory(self) -> float:
-        """How far a generator with constant coefficients rises before it forgets the component that it started in."""
-        inside, wait = self.equation.interior_points()[:1], 1 / max(self.mixing[1], 1e-300)
-        net, bulk = self.orientation * self.net_drift(inside)[:, 0], max(tail.bulk for tail in self.tails)
-        return float(net.max() * wait + math.sqrt(self.falling_flow(inside).max() * bulk * wait) + bulk)
+    @cached_property
+    def discount(self) -> Array:
+        """The rate [component] at which a generator is killed. An imaginary part counts by its size."""
+        inside = self.equation.interior_points()[-1:]
+        total = np.zeros(len(self.orders))
+        for term in self.equation.terms_of("derivative"):
+            if term.order == 0:
+                total = total - self._rates(term, inside)[:, 0]
+        return np.maximum(self.orientation * total.real, 0) + np.abs(total.imag)
 
     @cached_property
     def mixing(self) -> tuple[Array, float]:
-        """Read as a chain of components: its stationary law, and the rate of its slowest mixing."""
-        count, inside = len(self.orders), self.equation.interior_points()[:1]
+        """The stationary law and the spectral gap of the Markov chain that switches between the components."""
+        count = len(self.orders)
+        inside = self.equation.interior_points()[:1]
         rates = np.zeros((count, count))
         for term in self.equation.terms_of("derivative"):
             if term.order == 0:
                 rates += np.abs(term.matrix(count) * term.coefficient(inside))
         np.fill_diagonal(rates, 0)
-        speeds, vectors = np.linalg.eig((rates - np.diag(rates.sum(axis=1))).T)
-        order = np.argsort(-speeds.real)
-        law = np.abs(vectors[:, order[0]])
-        return law / law.sum(), -float(speeds[order[1]].real) if count > 1 else math.inf
+        generator = rates - np.diag(rates.sum(axis=1))
+        eigenvalues, eigenvectors = np.linalg.eig(generator.T)
+        slowest_first = np.argsort(-eigenvalues.real)
+        law = np.abs(eigenvectors[:, slowest_first[0]])
+        spectral_gap = -float(eigenvalues[slowest_first[1]].real) if count > 1 else math.inf
+        return law / law.sum(), spectral_gap
+
+    def memory_length(self) -> float:
+        """How far a generator with constant coefficients rises before it forgets the component that it started in."""
+        inside = self.equation.interior_points()[:1]
+        _, spectral_gap = self.mixing
+        mixing_time = 1 / max(spectral_gap, 1e-300)
+        net_drift = self.orientation * self.net_drift(inside)[:, 0]
+        typical_jump = max(tail.bulk for tail in self.tails)
+        deviation = math.sqrt(self.downward_flow(inside).max() * typical_jump * mixing_time)
+        return float(net_drift.max() * mixing_time + deviation + typical_jump)
+
+    def layer_width(self, point: float, side: int) -> float:
+        """The width of the thinnest boundary layer left (0) or right (1) of a point. It is infinite if none can form.
+
+        For a·u″ + b·u′ + c·u it is a/(b + √(ac)), and for b·u′ + c·u it is b/c. A generator's drift forms no layer:
+        its jumps, not its coefficients, set the lengths.
+        """
+        least_order = 2 if self.jumps else 1
+        if self.orders.max() < least_order:
+            return math.inf
+        count = len(self.orders)
+        beside = np.nextafter([point], math.inf if side == RIGHT else -math.inf)
+        sizes = np.zeros((3, count))  # [order, component]
+        try:
+            for term in self.equation.terms_of("derivative", "jump"):
+                sizes[term.order] += np.abs(term.matrix(count)[self.rows] * term.coefficient(beside)).max(axis=1)
+        except EquationError:  # A coefficient is singular here. Refinement will find its length.
+            return math.inf
+        rate, drift, diffusion = sizes
+        with np.errstate(all="ignore"):
+            widths = np.where(self.orders == 2, diffusion / (drift + np.sqrt(diffusion * rate)), drift / rate)
+        forms_layer = (widths > 1e-200) & (self.orders >= least_order)
+        return float(widths[forms_layer].min(initial=np.inf))
+
+    @cached_property
+    def left_power_bounds(self) -> tuple[float, float]:
+        """Bounds on the power α of the singularity x^α that a generator's solution can have at a finite left end.
+
+        Bounded data leave a drifting u with a bounded slope. A drift that vanishes like r·x gives α = rate/r.
+        """
+        end = self.equation.domain[LEFT]
+        if not self.jumps or math.isinf(end) or not self.orders.all():
+            return -math.inf, math.inf
+        has_variable_coefficient = any(term.factors for term in self.equation.terms)
+        if not has_variable_coefficient or self.orders.max() > 1:
+            return 1.0, math.inf
+
+        # The drift vanishes at the end if it is far smaller at the nearer of two points beside it.
+        scale = max(min((tail.scale for tail in self.tails), default=1), abs(end))
+        points = end + 1e-9 * scale * np.array([1e-6, 1])
+        nearer_drift, farther_drift = np.abs(self.coefficient(1, points)).T
+        if np.all(nearer_drift > 1e-3 * farther_drift):
+            return 1.0, math.inf
+        jump_rates = sum(np.abs(term.rates(len(self.orders), points[:1])[:, 0]) for term in self.jumps)
+        with np.errstate(all="ignore"):
+            leaving_rates = jump_rates + np.abs(self.coefficient(0, points[:1]))[:, 0]
+            powers = leaving_rates * (points[1] - end) / farther_drift
+        power = float(np.nan_to_num(powers, nan=np.inf).min())
+        return min(power, 1.0), power

@@ -5,41 +5,56 @@ from functools import cached_property
 
 import numpy as np
 
+from ie_solver.analysis.posing import RIGHT
 from ie_solver.arrays import Array
 from ie_solver.numerics import polynomials
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Panels between `edges`, with `modes` coefficients each.
+    """A mesh, with the layout of one component's unknowns on it.
 
-    u's *increments* have the same layout: a panel holds the coefficients of du/ds, s running from 0 to 1, and in its
-    top place the jump of u at its left edge. The last place of all holds the jump at the last edge.
-    Terms that vanish on constants act on increments, so that they do not cancel.
+    u's *increments* have the same layout. A panel holds the coefficients of du/ds, where s runs from 0 to 1, and in its
+    top place the jump of u at its left edge. The last place of all holds the jump at the last edge. Terms that vanish
+    on constants act on increments, so that they do not cancel.
+
+    Attributes
+    ----------
+    edges : ndarray [panel + 1]
+        The edges of the panels, in rising order.
+    modes : int
+        The number of Legendre coefficients on each panel.
+    dropped_modes : int, default 0
+        By how many modes a coarse grid falls short of the fine one.
     """
 
     edges: Array
     modes: int
-    dropped: int = 0  # The modes by which a coarse grid falls short of the fine one.
+    dropped_modes: int = 0
 
     @property
     def fine(self) -> "Grid":
-        return Grid(self.edges, self.modes + self.dropped)
+        """The same mesh, with the modes of the fine grid."""
+        return Grid(self.edges, self.modes + self.dropped_modes)
 
     @property
     def panels(self) -> int:
+        """The number of panels."""
         return len(self.edges) - 1
 
     @property
     def length(self) -> int:
+        """The number of unknowns of one component."""
         return self.panels * self.modes + 2
 
     @property
     def span(self) -> tuple[float, float]:
+        """The first and the last edge."""
         return float(self.edges[0]), float(self.edges[-1])
 
     @cached_property
     def widths(self) -> Array:
+        """The width of each panel."""
         return self.edges[1:] - self.edges[:-1]
 
     @cached_property
@@ -53,15 +68,35 @@ class Grid:
         return np.append(self.places[:, -1], self.length - 1)
 
     def outside(self, side: int) -> int:
-        """The index of u's value left (0) or right (1) of the mesh."""
+        """The index of u's far value, left (0) or right (1) of the mesh."""
         return self.length - 2 + side
 
+    def end_panel(self, side: int) -> int:
+        """The index of the first (0) or the last (1) panel."""
+        return side * (self.panels - 1)
+
+    def just_inside(self, side: int) -> Array:
+        """The float [panel] next to each panel's left (0) or right (1) edge, inside the panel."""
+        if side == RIGHT:
+            return np.nextafter(self.edges[1:], -np.inf)
+        return np.nextafter(self.edges[:-1], np.inf)
+
     def by_panel(self, vector: Array) -> Array:
-        """The panels' part of [..., length] as [..., panel, mode]."""
+        """A view [..., panel, mode] of the panels' part of a vector [..., length]."""
         return vector[..., :-2].reshape(*vector.shape[:-1], self.panels, self.modes)
 
-    def spread(self, sizes: Array) -> Array:
-        """A number for each panel [..., panel] as one for each unknown."""
+    def bounds(self, u: Array) -> Array:
+        """A bound [..., panel] on |u| for u [..., length]: the sum of the sizes of the coefficients, as |Pₙ| ≤ 1."""
+        return np.abs(self.by_panel(u)).sum(-1)
+
+    def constant_bound(self, u: Array) -> Array:
+        """`bounds` as a function [..., length] that is constant on each panel."""
+        bound = np.zeros(u.shape)
+        bound[..., self.places[:, 0]] = self.bounds(u)
+        return bound
+
+    def per_unknown(self, sizes: Array) -> Array:
+        """A number for each panel [..., panel] as one for each unknown [..., length]."""
         return np.concatenate([np.repeat(sizes, self.modes, axis=-1), sizes[..., [0, -1]]], axis=-1)
 
     def diagonal_blocks(self, matrix: Array) -> Array:
@@ -70,71 +105,74 @@ class Grid:
         return np.einsum("pmpn->pmn", blocks)
 
     @cached_property
-    def _within(self) -> Array:
-        """From a panel's coefficients to its slope's, and to its value at the left edge."""
+    def _to_increments(self) -> Array:
+        """The matrix from a panel's coefficients to its slope's, and in the top place to its value at the left edge."""
         matrix = polynomials.differentiation(self.modes).copy()
         matrix[-1] = polynomials.signs_of_modes(self.modes)
         return matrix
 
     def increments(self, u: Array, sizes: bool = False) -> Array:
-        """The increments of u [component, length]; with `sizes`, the sum of the sizes of what makes up each."""
-        u, within, sign = (np.abs(u), np.abs(self._within), 1) if sizes else (u, self._within, -1)
-        coefficients, out = self.by_panel(u), np.zeros_like(u)
-        out[:, :-2] = (coefficients @ within.T).reshape(len(u), -1)
-        out[:, -1] = u[:, -1]
-        out[:, self.jumps[0]] += sign * u[:, -2]
-        out[:, self.jumps[1:]] += sign * coefficients.sum(-1)
-        return out
+        """The increments of u [component, length]. With `sizes`, the sum of the sizes of what makes up each."""
+        matrix = self._to_increments
+        sign = -1  # That of the value left of an edge, in the jump there.
+        if sizes:
+            u = np.abs(u)
+            matrix = np.abs(matrix)
+            sign = 1
+        coefficients = self.by_panel(u)
+        increments = np.zeros_like(u)
+        increments[:, :-2] = (coefficients @ matrix.T).reshape(len(u), -1)
+        increments[:, -1] = u[:, -1]
+        increments[:, self.jumps[0]] += sign * u[:, -2]
+        increments[:, self.jumps[1:]] += sign * coefficients.sum(-1)
+        return increments
 
-    def on_values(self, matrix: Array) -> None:
+    def convert_to_values(self, matrix: Array) -> None:
         """Turn a matrix [..., length] that acts on increments into one that acts on u, in place."""
-        jumps, panels = matrix[..., self.jumps], self.by_panel(matrix)
-        changed = (panels.reshape(-1, self.modes) @ self._within).reshape(panels.shape)
-        np.subtract(changed, jumps[..., 1:, None], out=panels)
-        matrix[..., -2] = -jumps[..., 0]
+        on_jumps = matrix[..., self.jumps]
+        on_panels = self.by_panel(matrix)
+        on_coefficients = (on_panels.reshape(-1, self.modes) @ self._to_increments).reshape(on_panels.shape)
+        np.subtract(on_coefficients, on_jumps[..., 1:, None], out=on_panels)
+        matrix[..., -2] = -on_jumps[..., 0]
 
     def point_load(self, side: int) -> Array:
         """The coefficients [panel, mode] of a unit mass at each panel's left (0) or right (1) edge."""
-        ends = 1.0 if side else polynomials.signs_of_modes(self.modes)
-        return polynomials.weights_of_modes(self.modes) * ends / self.widths[:, None]
+        modes_at_edge = 1.0 if side == RIGHT else polynomials.signs_of_modes(self.modes)
+        return polynomials.weights_of_modes(self.modes) * modes_at_edge / self.widths[:, None]
 
     def slopes(self) -> Array:
-        """From increments to u′, [panel, fine mode, mode], with the jump at a panel's right edge, not its left.
+        """The matrices [panel, fine mode, mode] from increments to u′, with the jump at a panel's right edge.
 
         The jump is spread over the fine grid's modes, so that a coarse system is a part of the fine one.
         """
         matrices = np.eye(self.fine.modes, self.modes) / self.widths[:, None, None]
-        matrices[..., -1] = self.fine.point_load(1)
+        matrices[..., -1] = self.fine.point_load(RIGHT)
         return matrices
 
     @cached_property
     def slope_places(self) -> Array:
-        """The increments that `slopes` takes, [panel, mode]."""
+        """The indices [panel, mode] of the increments that `slopes` takes."""
         return np.column_stack([self.places[:, :-1], self.jumps[1:]])
 
-    def points(self, places: Array) -> Array:
-        """The places on each panel, [panel, place], kept inside it for data that jump at an edge."""
+    def points(self, nodes: Array) -> Array:
+        """Nodes in [0, 1] on each panel, [panel, node]. They stay strictly inside it, as data may jump at an edge."""
         inset = np.maximum(np.spacing(np.abs(self.edges)), 1e-150 * self.widths.min())
-        return polynomials.spread(self.edges, places).clip(
-            (self.edges + inset)[:-1, None], (self.edges - inset)[1:, None]
-        )
-
-    def levelled(self, u: Array) -> Array:
-        """For u [..., length], a bound on its size that is constant on each panel."""
-        bound = np.zeros(u.shape)
-        bound[..., self.places[:, 0]] = np.abs(self.by_panel(u)).sum(-1)
-        return bound
+        lowest = (self.edges + inset)[:-1, None]
+        highest = (self.edges - inset)[1:, None]
+        return polynomials.spread(self.edges, nodes).clip(lowest, highest)
 
     def embed(self, u: Array, coarse: "Grid") -> Array:
-        """u [..., length] from a grid with fewer modes and no guards, held at its far values over the guards."""
+        """u [..., length] from a grid with fewer modes and no buffer panels. On those it takes its far values."""
         embedded = np.zeros((*u.shape[:-1], self.length), u.dtype)
-        first = int(self.edges[0] < coarse.edges[0])
-        embedded[..., self.places[[0, -1], 0]] = embedded[..., -2:] = u[..., -2:]
+        far_values = u[..., -2:]
+        embedded[..., -2:] = far_values
+        embedded[..., self.places[[0, -1], 0]] = far_values
+        first = 1 if self.edges[0] < coarse.edges[0] else 0
         embedded[..., self.places[first : first + coarse.panels, : coarse.modes]] = coarse.by_panel(u)
         return embedded
 
     def evaluation(self, point: float, derivative: int = 0) -> tuple[Array, Array]:
-        """The indices and weights that give u, or a derivative, at one point."""
+        """The indices and weights, each [mode], that give u or a derivative at one point."""
         panel, place = polynomials.locate(self.edges, np.array([point]))
         weights = polynomials.basis(place, self.modes)[0]
         for _ in range(derivative):

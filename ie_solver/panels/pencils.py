@@ -1,68 +1,92 @@
-"""A system less any multiple of its mass, as steps in time need it."""
+"""The matrix pencil A − shift·M of a system A and its mass matrix M, as steps in time need it."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.panels.factors import Factors, Group, scaled_groups
-from ie_solver.panels.iterated import Iterated, Structured
+from ie_solver.panels.direct import DirectSolver, Group, scaled_groups
+from ie_solver.panels.iterative import IterativeSolver, KroneckerSystem
 from ie_solver.panels.system import System
 
-ROUNDING = 16 * EPSILON  # Of a solve without refinement.
-ROUGH_ACCURACY = 1e-3
+SOLVE_ROUNDING = 16 * EPSILON  # A rounding bound for a solve without iterative refinement.
+ROUGH_ACCURACY = 1e-3  # Enough for the size of an error.
 
 
 class DensePencil:
-    """`mass` [mode, mode] turns a panel of u into rows."""
+    """A pencil whose resolvents are factored.
+
+    Parameters
+    ----------
+    system : System
+        The system A.
+    envelope : ndarray [panel]
+        The size that u is expected to have.
+    mass : ndarray [mode, mode]
+        The block of M on each panel, which turns coefficients into rows.
+    """
 
     def __init__(self, system: System, envelope: Array, mass: Array) -> None:
-        self.system, self.mass, self._groups = system, mass, scaled_groups(system, envelope)
+        self.system = system
+        self.mass = mass
+        self._groups = scaled_groups(system, envelope)
 
-    def resolvent(self, shift: complex, roughly: bool) -> Factors:
-        return Factors(self.system, [self._shifted(group, shift) for group in self._groups])
+    def resolvent(self, shift: complex, roughly: bool) -> DirectSolver:
+        """A solver for A − shift·M. It is no cheaper `roughly`."""
+        return DirectSolver(self.system, [self._shifted(group, shift) for group in self._groups])
 
     def images(self, vectors: Array, magnitudes: Array) -> tuple[Array, Array]:
-        """The matrix times `vectors`, and the sizes of its entries times `magnitudes`."""
-        matrix = self.system.matrix(*[np.arange(len(self.system.load))] * 2)
+        """A·vectors and |A|·magnitudes, all [..., component, length]."""
+        components = np.arange(len(self.system.load))
+        matrix = self.system.dense_block(components, components)
         flat = vectors.reshape(-1, len(matrix))
         images = flat.real @ matrix.T + 1j * (flat.imag @ matrix.T)
         sizes = magnitudes.reshape(flat.shape) @ np.abs(matrix).T
         return images.reshape(vectors.shape), sizes.reshape(vectors.shape)
 
-    def doubts(self, sizes: Array) -> Array:
-        """The errors of solutions that have these sizes [component, panel]."""
-        return ROUNDING * sizes
+    def solve_errors(self, sizes: Array) -> Array:
+        """Absolute error bounds for solutions that have these sizes [component, panel]."""
+        return SOLVE_ROUNDING * sizes
 
     def _shifted(self, group: Group, shift: complex) -> Group:
-        grid, matrix = self.system.grid, group.matrix.astype(complex, order="F")
+        grid = self.system.grid
+        matrix = group.matrix.astype(complex, order="F")
         kept = self.system.kept[group.members]
-        for position in range(len(kept)):
-            own = slice(position * grid.length, (position + 1) * grid.length)
-            scale = grid.by_panel(group.rows[own] * kept[position] * group.columns[own])
-            grid.diagonal_blocks(matrix[own, own])[...] -= shift * scale[..., None] * self.mass
-        # The shift may outweigh a row's other terms by far.
-        rows = 1 / np.maximum(1, np.abs(shift) * group.rows * group.columns * kept.ravel())
-        matrix *= rows[:, None]
-        return replace(group, rows=rows * group.rows, matrix=matrix)
+        for member in range(len(kept)):
+            own = slice(member * grid.length, (member + 1) * grid.length)
+            scales = grid.by_panel(group.row_scales[own] * kept[member] * group.column_scales[own])
+            grid.diagonal_blocks(matrix[own, own])[...] -= shift * scales[..., None] * self.mass
+        # The shift may outweigh a row's other terms by far, so the rows are scaled again.
+        shift_sizes = np.abs(shift) * group.row_scales * group.column_scales * kept.ravel()
+        rescaling = 1 / np.maximum(1, shift_sizes)
+        matrix *= rescaling[:, None]
+        return replace(group, row_scales=rescaling * group.row_scales, matrix=matrix)
 
 
-class StructuredPencil:
-    """The same in Kronecker form, with solves to a relative `accuracy`."""
+class KroneckerPencil:
+    """As `DensePencil`, but in Kronecker form, with iterative solves to a relative `accuracy`."""
 
     def __init__(self, system: System, envelope: Array, mass: Array, accuracy: float) -> None:
-        self.system, self.mass, self._envelope, self._accuracy = system, mass, envelope, accuracy
-        self._structured = Structured.of(system)
+        self.system = system
+        self.mass = mass
+        self._envelope = envelope
+        self._accuracy = accuracy
+        self._kronecker = KroneckerSystem.of(system)
 
-    def resolvent(self, shift: complex, roughly: bool) -> Iterated:
+    def resolvent(self, shift: complex, roughly: bool) -> IterativeSolver:
+        """A solver for A − shift·M. `roughly`, it gives only three digits."""
         accuracy = ROUGH_ACCURACY if roughly else self._accuracy
-        return Iterated(self._structured.shifted(shift, self.mass), self._envelope, 1.0, accuracy)
+        return IterativeSolver(self._kronecker.shifted(shift, self.mass), self._envelope, 1.0, accuracy)
 
     def images(self, vectors: Array, magnitudes: Array) -> tuple[Array, Array]:
-        return self._structured.matrix @ vectors, abs(self._structured.matrix) @ magnitudes
+        """A·vectors and |A|·magnitudes, all [..., component, length]."""
+        matrix = self._kronecker.matrix
+        return matrix @ vectors, abs(matrix) @ magnitudes
 
-    def doubts(self, sizes: Array) -> Array:
-        return ROUNDING * sizes + self._accuracy * (sizes / self._envelope).max() * self._envelope
+    def solve_errors(self, sizes: Array) -> Array:
+        """Absolute error bounds for solutions that have these sizes [component, panel]."""
+        iteration_errors = self._accuracy * (sizes / self._envelope).max() * self._envelope
+        return SOLVE_ROUNDING * sizes + iteration_errors
 
 
-Pencil = DensePencil | StructuredPencil
+Pencil = DensePencil | KroneckerPencil

@@ -1,4 +1,4 @@
-"""From terms to the parts of a system. A scheme says how the residual is tested."""
+"""From the terms of an equation to the parts of a system. A scheme says how the residual is tested."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from ie_solver.analysis.posing import LEFT
 from ie_solver.analysis.survey import Survey
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.equation import Equation
+from ie_solver.laws.tails import Tail
 from ie_solver.numerics import polynomials
 from ie_solver.numerics.integrals import Integrals
 from ie_solver.operators import Term
@@ -17,21 +19,46 @@ from ie_solver.panels import sampled
 from ie_solver.panels.coupling import Coupling
 from ie_solver.panels.grid import Grid
 from ie_solver.panels.kernels import Kernels
-from ie_solver.panels.shape import shape_of
+from ie_solver.panels.regularity import estimate_regularity
 from ie_solver.panels.system import Part, System
 
-TABLE_PRECISION = 3 * EPSILON  # Of a table's mass, and of the blocks that equal panels round alike.
+# Rounding bounds: for a table's mass and the blocks that equal panels round alike, and for the forcing's rows.
+TABLE_PRECISION = 3 * EPSILON
+FORCING_PRECISION = 2 * EPSILON
+# The error of a tail's mass is measured by one integral, and those of the matrix are rounded otherwise. Empirical.
+MASS_ERROR_SAFETY_FACTOR = 2.0
 
 
 class Scheme(ABC):
-    """Rows are the Legendre coefficients of the residual on each panel."""
+    """Assembles systems whose rows are the Legendre coefficients of the residual on each panel.
+
+    Parameters
+    ----------
+    equation : Equation
+        The equation.
+    survey : Survey
+        The pieces on which its data are smooth.
+    kernels : Kernels
+        The tables of its tails and convolution kernels.
+
+    Attributes
+    ----------
+    interpolates : bool
+        Whether the coefficients come from interpolation, and not from projection.
+    unused_rows : int
+        How many top rows of each panel no component of the present system needs.
+    """
 
     interpolates = False
 
     def __init__(self, equation: Equation, survey: Survey, kernels: Kernels) -> None:
-        self.equation, self.survey, self.kernels = equation, survey, kernels
-        # Set for each system: whether no component jumps, and how many top rows no component needs.
-        self._is_continuous, self._diffuses, self.unused_rows = False, False, 0
+        self.equation = equation
+        self.survey = survey
+        self.kernels = kernels
+        # These are set anew for each system.
+        self.unused_rows = 0
+        self._is_continuous = False
+        self._diffuses = False
 
     @abstractmethod
     def rule(self, grid: Grid) -> tuple[Array, Array]:
@@ -56,85 +83,115 @@ class Scheme(ABC):
         return other
 
     def system(self, grid: Grid, coupling: Coupling) -> System:
-        self._is_continuous, self._diffuses = bool(coupling.constraints.all()), bool(coupling.diffusing.any())
+        """The terms and the forcing on a grid. The panels are not yet joined, nor the ends closed."""
+        self._is_continuous = bool(coupling.constraints.all())
+        self._diffuses = bool(coupling.diffusing.any())
         self.unused_rows = 0 if coupling.closing.regular else int(coupling.constraints.min())
-        count = self.equation.components
-        rows = self.forcing(grid) if callable(self.equation.forcing) else None
-        load = np.zeros(
-            (count, grid.length), (self.equation.sample_forcing(np.empty(0)) if rows is None else rows).dtype
-        )
-        if rows is None:
-            load[:, grid.places[:, 0]] = np.asarray(self.equation.forcing)[:, None]
-        else:
-            load[:, :-2] = rows.reshape(count, -1)
-        parts = [part for term in self.equation.terms for part in self._parts(term, term.matrix(count), grid)]
-        shape = partial(shape_of, constraints=coupling.constraints, interpolated=self.interpolates)
-        return System(grid, shape, parts, load, 2 * EPSILON + self.survey.uncertainty)
+        load = self._load(grid)
+        parts = [part for term in self.equation.terms for part in self._parts(term, grid)]
+        regularity = partial(estimate_regularity, constraints=coupling.constraints, interpolated=self.interpolates)
+        return System(grid, regularity, parts, load, FORCING_PRECISION + self.survey.uncertainty)
 
-    def _parts(self, term: Term, weight: Array, grid: Grid) -> list[Part]:
+    def _load(self, grid: Grid) -> Array:
+        """The forcing as rows [component, length]."""
+        shape = (self.equation.components, grid.length)
+        if callable(self.equation.forcing):
+            rows = self.forcing(grid)
+            load = np.zeros(shape, rows.dtype)
+            load[:, :-2] = rows.reshape(len(load), -1)
+        else:
+            load = np.zeros(shape, self.equation.sample_forcing(np.empty(0)).dtype)
+            load[:, grid.places[:, 0]] = np.asarray(self.equation.forcing)[:, None]
+        return load
+
+    def _parts(self, term: Term, grid: Grid) -> list[Part]:
+        """One part for a term, or for a jump one for each direction."""
+        weight = term.matrix(self.equation.components)
         if term.kind == "derivative":
             is_exact = term.order == 0 and not term.factors and len(weight) == 1
-            return [Part(weight, self.derivative(term, grid), term.order > 0, 0.0 if is_exact else EPSILON)]
+            precision = 0.0 if is_exact else EPSILON
+            return [Part(weight, self.derivative(term, grid), on_increments=term.order > 0, precision=precision)]
         if term.law is not None:
-            return [
-                Part(weight, self.jump(term, self.kernels.of_tail(tail, grid), grid, upward), True, precision)
-                for upward, tail in ((False, term.law.lower), (True, term.law.upper))
-                if tail and (precision := TABLE_PRECISION + tail.uncertainty + 2 * self.kernels.mass_error(tail, grid))
-            ]
+            tails = {False: term.law.lower, True: term.law.upper}
+            return [self._jump_part(term, weight, tail, grid, upward) for upward, tail in tails.items() if tail]
         if term.kind == "convolution":
-            return [self._convolution(term, weight, grid)]
+            return [self._convolution_part(term, weight, grid)]
         matrix, defect = sampled.integrate(term, grid, *self.rule(grid))
-        return [Part(weight, matrix, False, EPSILON, defect)]
+        return [Part(weight, matrix, on_increments=False, defect=defect)]
+
+    def _jump_part(self, term: Term, weight: Array, tail: Tail, grid: Grid, upward: bool) -> Part:
+        mass_error = MASS_ERROR_SAFETY_FACTOR * self.kernels.mass_error(tail, grid)
+        precision = TABLE_PRECISION + tail.uncertainty + mass_error
+        matrix = self.jump(term, self.kernels.of_tail(tail, grid), grid, upward)
+        return Part(weight, matrix, on_increments=True, precision=precision)
+
+    def _convolution_part(self, term: Term, weight: Array, grid: Grid) -> Part:
+        table, kernel = self.kernels.of_convolution(term, grid)
+        matrix = _as_matrix(self.convolution(term, kernel, grid, False) * grid.widths[:, None], grid)
+        if math.isinf(self.equation.domain[LEFT]):  # The integral starts beyond the mesh, where u has its far value.
+            places, tests = self.rule(grid)
+            points = polynomials.spread(grid.edges, places)
+            beyond = table.integral_beyond(points - grid.edges[0]) * term.coefficient(points)
+            matrix[:, grid.outside(LEFT)] = (beyond @ tests.T).ravel()
+        return Part(weight, matrix, on_increments=False, precision=TABLE_PRECISION + table.uncertainty)
 
     def derivative(self, term: Term, grid: Grid) -> Array:
+        """The blocks [panel, mode, mode] of a term of order 0, 1 or 2. From order 1 on they act on increments.
+
+        A diffusion's second derivative reaches into the next panel, and is a matrix [row, length].
+        """
         if term.order == 2 and self._diffuses:
             return self._diffusion(self.multiplication(term, grid.fine)[:, : grid.modes], grid)
         blocks = self.multiplication(term, grid)
         if term.order == 0:
             return blocks
-        slopes = np.eye(grid.modes) if term.order == 1 else polynomials.differentiation(grid.modes)
-        is_slope = np.arange(grid.modes) < grid.modes - 1
-        return blocks @ (slopes * is_slope) / grid.widths[:, None, None] ** term.order
+        from_slope = np.eye(grid.modes) if term.order == 1 else polynomials.differentiation(grid.modes)
+        is_slope = np.arange(grid.modes) < grid.modes - 1  # The top increment is the jump at the edge.
+        return blocks @ (from_slope * is_slope) / grid.widths[:, None, None] ** term.order
 
     def _diffusion(self, coefficient: Array, grid: Grid) -> Array:
-        """u″ by local discontinuous Galerkin: u′ takes u from the right, and u″ takes u′ from the left."""
-        slopes, load = grid.slopes(), grid.fine.point_load(0)[1:, :, None]
-        own = polynomials.differentiation(grid.fine.modes) / grid.widths[:, None, None]
-        own[1:] += load * polynomials.signs_of_modes(grid.fine.modes)
+        """u″ by local discontinuous Galerkin (Cockburn and Shu 1998), times `coefficient` [panel, mode, fine mode].
+
+        The fluxes alternate: u′ takes u from the right, and u″ takes u′ from the left.
+        """
+        slopes = grid.slopes()
+        point_loads = grid.fine.point_load(LEFT)[1:, :, None]
+        differentiation = polynomials.differentiation(grid.fine.modes) / grid.widths[:, None, None]
+        differentiation[1:] += point_loads * polynomials.signs_of_modes(grid.fine.modes)
+        slopes_at_right_edge = slopes[:-1].sum(axis=1, keepdims=True)
+        rows = grid.places[:, :, None]
+        columns = grid.slope_places[:, None]
         matrix = np.zeros((grid.length - 2, grid.length), coefficient.dtype)
-        rows, columns = grid.places[:, :, None], grid.slope_places[:, None]
-        matrix[rows, columns] = coefficient @ own @ slopes
-        matrix[rows[1:], columns[:-1]] = -coefficient[1:] @ load @ slopes[:-1].sum(axis=1, keepdims=True)
+        matrix[rows, columns] = coefficient @ differentiation @ slopes
+        matrix[rows[1:], columns[:-1]] = -coefficient[1:] @ point_loads @ slopes_at_right_edge
         return matrix
 
     def jump(self, term: Term, tail: Integrals, grid: Grid, upward: bool) -> Array:
-        """The tail form: E u(x + Y) − u(x) = ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x."""
+        """The matrix [row, length] on increments of a term's jumps in one direction, given the tail of their law.
+
+        By parts, E u(x + Y) − u(x) is ∫ P(Y > z − x) du(z) over z > x, less ∫ P(Y < z − x) du(z) over z < x.
+        """
         matrix = _as_matrix(self.convolution(term, tail, grid, upward), grid)
-        # A continuous u has no jumps but at the ends; leaving out what rounding makes of them is more accurate.
-        chosen = np.array([0, -1]) if self._is_continuous else np.arange(grid.panels + 1)
-        edges, left, right = grid.edges[chosen], grid.edges[:-1, None], grid.edges[1:, None]
-        gaps = edges - right if upward else left - edges
+
+        # A jump of u at an edge is a point mass of du. A continuous u has none but at the ends, and it is more
+        # accurate to leave out what rounding makes of the others.
+        jumping = np.array([0, -1]) if self._is_continuous else np.arange(grid.panels + 1)
+        edges = grid.edges[jumping]
+        gaps = edges - grid.edges[1:, None] if upward else grid.edges[:-1, None] - edges  # [panel, edge]
         moments = tail.moments(np.where(gaps < 0, np.inf, gaps), grid.widths[:, None], grid.modes)
-        tests = polynomials.weights_of_modes(grid.modes) * (polynomials.signs_of_modes(grid.modes) if upward else 1)
+        tests = polynomials.weights_of_modes(grid.modes)
+        if upward:
+            tests = tests * polynomials.signs_of_modes(grid.modes)
         rows = (moments * tests).transpose(0, 2, 1)
         if term.factors:
             rows = self.multiplication(term, grid) @ rows
         matrix[:, grid.jumps] = 0
-        matrix[:, grid.jumps[chosen]] = rows.reshape(len(matrix), -1)
+        matrix[:, grid.jumps[jumping]] = rows.reshape(len(matrix), -1)
         return matrix if upward else np.negative(matrix, out=matrix)
-
-    def _convolution(self, term: Term, weight: Array, grid: Grid) -> Part:
-        table, kernel = self.kernels.of_convolution(term, grid)
-        matrix = _as_matrix(self.convolution(term, kernel, grid, False) * grid.widths[:, None], grid)
-        if math.isinf(self.equation.domain[0]):  # The integral starts beyond the mesh, where u has its far value.
-            places, tests = self.rule(grid)
-            points = polynomials.spread(grid.edges, places)
-            beyond = table.integral_beyond(points - grid.edges[0]) * term.coefficient(points)
-            matrix[:, grid.outside(0)] = (beyond @ tests.T).ravel()
-        return Part(weight, matrix, False, TABLE_PRECISION + table.uncertainty)
 
 
 def _as_matrix(blocks: Array, grid: Grid) -> Array:
+    """Blocks [panel, mode, panel, mode] as a matrix [row, length], with zeros for the far values."""
     matrix = np.zeros((grid.length - 2, grid.length), blocks.dtype)
     matrix[:, :-2] = blocks.reshape(len(matrix), -1)
     return matrix

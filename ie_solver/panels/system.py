@@ -1,25 +1,37 @@
 """The linear system Σ weight ⊗ matrix, kept in its parts so that residuals do not cancel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.numerics import polynomials
 from ie_solver.panels.grid import Grid
-from ie_solver.panels.shape import Shape
+from ie_solver.panels.regularity import Regularity
 
-FEW = 12  # Components. Beyond that, work and memory must not go with the number of their pairs.
+FEW_COMPONENTS = 12  # Beyond so many, work and memory must not go with the number of their pairs.
+MODE_ROUNDING_POWER = 0.75  # The rounding of an integral's mode n grows about as this power of 2n + 1.
 
 
 @dataclass(frozen=True)
 class Part:
-    """One term. `matrix` is [row, length], or [panel, mode, mode] for a term that stays within each panel.
+    """One term of the system: weight ⊗ matrix.
 
-    `precision` is the term's relative error. `defect`, shaped like `matrix`, shows its quadrature's error.
+    Attributes
+    ----------
+    weight : ndarray [component, component]
+        How the term joins the components.
+    matrix : ndarray
+        [row, length], or [panel, mode, mode] for a term that stays within each panel.
+    on_increments : bool
+        Whether the matrix acts on the increments of u, and not on u.
+    precision : float
+        The relative error of the term as a whole.
+    defect : ndarray or None
+        Shaped like `matrix`. It shows the error of the term's quadrature.
     """
 
     weight: Array
@@ -28,167 +40,248 @@ class Part:
     precision: float = EPSILON
     defect: Array | None = None
 
-    def couple(self, vector: Array, sizes: bool, differences: bool) -> Array:
-        """weight @ vector, or with `sizes` the sum of the sizes of its terms.
+    @property
+    def is_block_diagonal(self) -> bool:
+        """Whether the term stays within each panel."""
+        return self.matrix.ndim == 3
 
-        A weight whose rows sum to 0 acts on differences between components: its rounding would act as a discount.
+    @cached_property
+    def absolute_matrix(self) -> Array:
+        """The sizes of the matrix's entries."""
+        return np.abs(self.matrix)
+
+    def apply_weight(self, vector: Array, sizes: bool, on_differences: bool) -> Array:
+        """weight @ vector for a vector [component, length], or with `sizes` the sum of the sizes of its terms.
+
+        With `on_differences`, a weight whose rows sum to 0 acts on the differences between components. Its rounding
+        would otherwise act as a discount.
         """
-        if len(self.weight) == 1 or not differences or not self._sums_to_zero:
+        if len(self.weight) == 1 or not on_differences or not self._sums_to_zero:
             return np.abs(self.weight) @ np.abs(vector) if sizes else self.weight @ vector
-        if len(vector) > FEW:
+        if len(vector) > FEW_COMPONENTS:
             return np.array([self._row_on_differences(row, vector, sizes) for row in range(len(vector))])
         rows, columns = np.nonzero(self.weight)
         terms = self.weight[rows, columns][:, None] * (vector[columns] - vector[rows])
-        return (rows == np.arange(len(vector))[:, None]) @ (np.abs(terms) if sizes else terms)
+        is_in_row = rows == np.arange(len(vector))[:, None]
+        return is_in_row @ (np.abs(terms) if sizes else terms)
 
     def _row_on_differences(self, row: int, vector: Array, sizes: bool) -> Array:
         columns = np.flatnonzero(self.weight[row])
-        weights, differences = self.weight[row, columns], vector[columns] - vector[row]
+        weights = self.weight[row, columns]
+        differences = vector[columns] - vector[row]
         return np.abs(weights) @ np.abs(differences) if sizes else weights @ differences
 
     @cached_property
     def _sums_to_zero(self) -> bool:
-        return bool(np.all(np.abs(self.weight.sum(axis=1)) <= 2 * EPSILON * np.abs(self.weight).sum(axis=1)))
-
-    @cached_property
-    def sizes(self) -> Array:
-        return np.abs(self.matrix)
+        rounding = 2 * EPSILON * np.abs(self.weight).sum(axis=1)
+        return bool(np.all(np.abs(self.weight.sum(axis=1)) <= rounding))
 
 
-@dataclass
+class Entries(NamedTuple):
+    """Single entries of a matrix in coordinate form. Those at the same place add up."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+
 class System:
-    """The parts fill the rows that `kept` marks; single entries join panels and state conditions.
+    """The parts fill the rows that `kept` marks. Single entries join the panels and state the conditions.
 
-    Vectors are [component, length], and entries index them flattened. `shape` reads a
-    panel's coefficients.
+    Vectors are [component, length], and entries index them flattened. A system is built by `add`, `replace` and
+    `add_load`, and can be used after `finish`.
+
+    Parameters
+    ----------
+    grid : Grid
+        The layout of one component.
+    regularity : callable
+        Reads the regularity of u from one panel's coefficients [component, mode].
+    parts : list of Part
+        The terms.
+    load : ndarray [component, length]
+        The right side.
+    load_precision : float
+        Its relative error.
+
+    Attributes
+    ----------
+    kept : ndarray [component, length]
+        1 in the rows that hold the equation, and 0 in those that hold something else.
+    entries : dict of bool to Entries
+        The entries that act on u (False) and on its increments (True), where there are any.
+    far_precision : float
+        The relative error of the rows for the right far values.
+    shared_far_value : int or None
+        The index of a far value that those of all other components follow.
     """
 
-    grid: Grid
-    shape: Callable[[Array], Shape]
-    parts: list[Part]
-    load: Array
-    load_precision: float
-    far_precision: float = EPSILON
-    shared: int | None = None  # The index of a far value that those of all other components follow.
-    _entries: tuple[list[list[Array]], ...] = field(default_factory=lambda: ([], []))
-
-    def __post_init__(self) -> None:
-        self.kept = np.ones(self.load.shape)
+    def __init__(
+        self,
+        grid: Grid,
+        regularity: Callable[[Array], Regularity],
+        parts: list[Part],
+        load: Array,
+        load_precision: float,
+    ) -> None:
+        self.grid = grid
+        self.regularity = regularity
+        self.parts = parts
+        self.load = load
+        self.load_precision = load_precision
+        self.far_precision = EPSILON
+        self.shared_far_value: int | None = None
+        self.kept = np.ones(load.shape)
         self.kept[:, -2:] = 0
+        self.entries: dict[bool, Entries] = {}
+        self._added: dict[bool, list[list[Array]]] = {False: [], True: []}
 
     def index(self, component: Any, place: Any) -> Any:
+        """The flat index of a component's unknown, for numbers or arrays."""
         return component * self.grid.length + place
 
     def add(self, rows: Any, columns: Any, values: Any, on_increments: bool = False) -> None:
+        """Add single entries. The three arguments are broadcast together."""
         zeros = np.zeros(np.broadcast(rows, columns, values).shape, int)
-        self._entries[on_increments].append([(part + zeros).ravel() for part in (rows, columns, values)])
+        self._added[on_increments].append([(array + zeros).ravel() for array in (rows, columns, values)])
 
     def replace(self, rows: Any, load: Any = 0.0) -> None:
-        """Free the rows from the equation, for entries to fill."""
+        """Free rows from the equation, for entries to fill, and give them a new load."""
         self.kept.reshape(-1)[rows] = 0
         self.add_load(rows, load - self.load.reshape(-1)[rows])
 
     def add_load(self, rows: Any, load: Any) -> None:
+        """Add to the right side, which becomes complex if need be."""
         self.load = self.load.astype(np.result_type(self.load, load), copy=False)
         self.load.reshape(-1)[rows] += load
 
     def finish(self) -> None:
-        self.entries = [
-            [np.concatenate(column) for column in zip(*entries, strict=True)] if entries else None
-            for entries in self._entries
-        ]
-        numbers = [array for part in self.parts for array in (part.weight, part.matrix)]
-        self.dtype = np.result_type(self.load, *numbers, *(entries[2] for entries in self.entries if entries))
+        """Collect the entries, and set `dtype`."""
+        for on_increments, added in self._added.items():
+            if added:
+                self.entries[on_increments] = Entries(*map(np.concatenate, zip(*added, strict=True)))
+        part_arrays = [array for part in self.parts for array in (part.weight, part.matrix)]
+        entry_values = [entries.values for entries in self.entries.values()]
+        self.dtype = np.result_type(self.load, *part_arrays, *entry_values)
 
-    def contributions(self, u: Array, increments: Array, sizes: bool = False, differences: bool = True) -> Array:
-        """What each part, and last the entries, add to the rows; with `sizes`, every term counts by its size."""
-        out = np.zeros((len(self.parts) + 1, *u.shape), float if sizes else self.dtype)
-        for part, rows in zip(self.parts, out, strict=False):
-            vector = part.couple(increments if part.on_increments else u, sizes, differences)
-            matrix = part.sizes if sizes else part.matrix
-            if matrix.ndim == 3:
-                rows[:, :-2] = (matrix @ self.grid.by_panel(vector).transpose(1, 2, 0)).reshape(-1, len(u)).T
+    def images(self, u: Array, increments: Array, sizes: bool = False, on_differences: bool = True) -> Array:
+        """What each part, and last the entries, make of u.
+
+        Parameters
+        ----------
+        u, increments : ndarray [component, length]
+            A vector and its increments.
+        sizes : bool, default False
+            Whether every product counts by its size.
+        on_differences : bool, default True
+            As in `Part.apply_weight`.
+
+        Returns
+        -------
+        ndarray [part + 1, component, length]
+        """
+        images = np.zeros((len(self.parts) + 1, *u.shape), float if sizes else self.dtype)
+        for part, image in zip(self.parts, images, strict=False):
+            vector = part.apply_weight(increments if part.on_increments else u, sizes, on_differences)
+            matrix = part.absolute_matrix if sizes else part.matrix
+            if part.is_block_diagonal:
+                by_panel = matrix @ self.grid.by_panel(vector).transpose(1, 2, 0)  # [panel, mode, component]
+                image[:, :-2] = by_panel.reshape(-1, len(u)).T
             else:
-                rows[:, :-2] = vector @ matrix.T
-        out[:-1] *= self.kept
-        for entries, vector in zip(self.entries, (u, increments), strict=True):
-            if entries:
-                terms = entries[2] * vector.reshape(-1)[entries[1]]
-                np.add.at(out[-1].reshape(-1), entries[0], np.abs(terms) if sizes else terms)
-        return out
+                image[:, :-2] = vector @ matrix.T
+        images[:-1] *= self.kept
+        for on_increments, (rows, columns, values) in self.entries.items():
+            vector = increments if on_increments else u
+            terms = values * vector.reshape(-1)[columns]
+            np.add.at(images[-1].reshape(-1), rows, np.abs(terms) if sizes else terms)
+        return images
 
     def residual(self, u: Array) -> Array:
-        return self.load - self.contributions(u, self.grid.increments(u)).sum(0)
+        """load − matrix·u."""
+        return self.load - self.images(u, self.grid.increments(u)).sum(0)
 
     def row_sizes(self, u: Array) -> Array:
         """The sum of the sizes of all that makes up each row of the residual, before anything cancels."""
         increments = self.grid.increments(u, sizes=True)
-        return self.contributions(u, increments, sizes=True, differences=False).sum(0) + np.abs(self.load)
+        return self.images(u, increments, sizes=True, on_differences=False).sum(0) + np.abs(self.load)
 
-    def as_integrals(self, sizes: Array) -> Array:
+    def rounded_as_integrals(self, sizes: Array) -> Array:
         """Rows' sizes as an integral rounds them: each mode as coarsely as the largest, and high modes more so."""
         largest = self.grid.by_panel(sizes).max(-1, keepdims=True)
-        spread = np.zeros(sizes.shape)
-        spread[:, :-2] = (largest * polynomials.weights_of_modes(self.grid.modes) ** 0.75).reshape(len(sizes), -1)
-        return spread * self.kept
+        growth = polynomials.weights_of_modes(self.grid.modes) ** MODE_ROUNDING_POWER
+        effective = np.zeros(sizes.shape)
+        effective[:, :-2] = (largest * growth).reshape(len(sizes), -1)
+        return effective * self.kept
 
     @cached_property
-    def reach(self) -> Array:
-        """[i, j] says whether component i depends on component j, at any remove."""
-        reach = np.eye(len(self.load), dtype=bool)
-        if len(reach) > 1:
-            for part in self.parts:
-                reach |= part.weight != 0
-            for rows, columns, values in filter(None, self.entries):
-                reach[rows[values != 0] // self.grid.length, columns[values != 0] // self.grid.length] = True
-            for _ in range(len(reach).bit_length()):
-                if reach.all():
-                    break
-                reach = reach.astype(np.float32) @ reach > 0
-        return reach
+    def depends_on(self) -> Array:
+        """[i, j] says whether component i depends on component j, directly or through others."""
+        count, length = self.load.shape
+        depends = np.eye(count, dtype=bool)
+        if count == 1:
+            return depends
+        for part in self.parts:
+            depends |= part.weight != 0
+        for rows, columns, values in self.entries.values():
+            is_nonzero = values != 0
+            depends[rows[is_nonzero] // length, columns[is_nonzero] // length] = True
+        for _ in range(count.bit_length()):  # The transitive closure, by repeated squaring.
+            if depends.all():
+                break
+            depends = depends.astype(np.float32) @ depends > 0
+        return depends
 
     @property
     def groups(self) -> list[tuple[Array, Array]]:
-        """The components that depend on one another, and the earlier ones that they also depend on."""
+        """The strongly connected sets of components in the order of solving, each with the earlier ones it needs."""
         if len(self.load) == 1:
             return [(np.zeros(1, int), np.zeros(0, int))]
-        mutual = self.reach & self.reach.T
-        leaders = sorted(set(mutual.argmax(axis=1).tolist()), key=lambda leader: self.reach[leader].sum())
-        return [(np.flatnonzero(mutual[i]), np.flatnonzero(self.reach[i] & ~mutual[i])) for i in leaders]
+        depends = self.depends_on
+        mutual = depends & depends.T
+        first_members = set(mutual.argmax(axis=1).tolist())
+        in_order = sorted(first_members, key=lambda member: depends[member].sum())
+        return [(np.flatnonzero(mutual[i]), np.flatnonzero(depends[i] & ~mutual[i])) for i in in_order]
 
-    def matrix(self, equations: Array, components: Array) -> Array:
-        """The dense block for some equations and some components."""
+    def dense_block(self, equations: Array, components: Array) -> Array:
+        """The dense matrix on u for the rows of some equations and the columns of some components."""
         length = self.grid.length
         dense = np.zeros((len(equations), length, len(components), length), self.dtype)
-        positions = np.full((2, len(self.load)), -1)
-        positions[0, equations], positions[1, components] = (
-            np.arange(len(equations)),
-            np.arange(len(components)),
-        )
-        for on_increments in (True, False):
-            for part in self.parts:
-                if part.on_increments != on_increments:
-                    continue
-                weight = part.weight.take(equations, 0).take(components, 1)
-                for row, column in zip(*weight.nonzero(), strict=True):
-                    block, scale = (
-                        dense[row, :-2, column],
-                        weight[row, column] * self.kept[equations[row], :-2],
-                    )
-                    if part.matrix.ndim == 3:
-                        self.grid.diagonal_blocks(block)[...] += scale.reshape(-1, self.grid.modes, 1) * part.matrix
-                    else:
-                        block += scale[:, None] * part.matrix
-            if entries := self.entries[on_increments]:
-                (row, inner_row), (column, inner_column) = (
-                    divmod(entries[0], length),
-                    divmod(entries[1], length),
-                )
-                row, column = positions[0, row], positions[1, column]
-                flat = ((row * length + inner_row) * len(components) + column) * length + inner_column
-                inside = (row >= 0) & (column >= 0)
-                np.add.at(dense.reshape(-1), flat[inside], entries[2][inside])
-            if on_increments and (entries or any(part.on_increments for part in self.parts)):
-                for rows in dense:
-                    self.grid.on_values(rows)
+        # What acts on increments comes first, so that it can be converted in place.
+        if True in self.entries or any(part.on_increments for part in self.parts):
+            self._fill(dense, equations, components, on_increments=True)
+            for rows in dense:
+                self.grid.convert_to_values(rows)
+        self._fill(dense, equations, components, on_increments=False)
         return dense.reshape(len(equations) * length, -1)
+
+    def _fill(self, dense: Array, equations: Array, components: Array, on_increments: bool) -> None:
+        """Add the parts and the entries of one kind to `dense` [equation, length, component, length]."""
+        grid, length = self.grid, self.grid.length
+        for part in self.parts:
+            if part.on_increments != on_increments:
+                continue
+            weight = part.weight.take(equations, 0).take(components, 1)
+            for row, column in zip(*weight.nonzero(), strict=True):
+                block = dense[row, :-2, column]
+                scales = weight[row, column] * self.kept[equations[row], :-2]
+                if part.is_block_diagonal:
+                    grid.diagonal_blocks(block)[...] += scales.reshape(-1, grid.modes, 1) * part.matrix
+                else:
+                    block += scales[:, None] * part.matrix
+
+        if on_increments not in self.entries:
+            return
+        rows, columns, values = self.entries[on_increments]
+        equation, row_place = divmod(rows, length)
+        component, column_place = divmod(columns, length)
+        block_row = self._positions(equations)[equation]
+        block_column = self._positions(components)[component]
+        flat_index = ((block_row * length + row_place) * len(components) + block_column) * length + column_place
+        is_inside = (block_row >= 0) & (block_column >= 0)
+        np.add.at(dense.reshape(-1), flat_index[is_inside], values[is_inside])
+
+    def _positions(self, chosen: Array) -> Array:
+        """For each component, its position among the chosen ones, or −1."""
+        positions = np.full(len(self.load), -1)
+        positions[chosen] = np.arange(len(chosen))
+        return positions

@@ -6,89 +6,131 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from ie_solver.analysis.posing import RIGHT
 from ie_solver.arrays import Array
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.numerics import polynomials
 from ie_solver.stationary.system import System, from_differences, with_total
 
-DROPPED_MODES = 2  # By so many a coarse solution falls short of the fine one.
-
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A function is 0 outside `cells`. Over the guard on the side `cut`, it keeps the value that it arrives with."""
+    """The generator, restricted to some of its unknowns.
+
+    Attributes
+    ----------
+    system : System
+        The whole system.
+    cells : ndarray [cell] of bool
+        A function is 0 outside these.
+    dropped_modes : int, default 0
+        The top modes that are left out.
+    shortened_side : int, optional
+        The side whose buffer panel is left out. Over it a function keeps the value that it arrives with.
+    """
 
     system: System
     cells: Array
-    dropped: int = 0
-    cut: int | None = None
+    dropped_modes: int = 0
+    shortened_side: int | None = None
 
     @cached_property
     def kept(self) -> Array:
-        """[cell, mode]."""
+        """Which unknowns [cell, mode] belong to the block."""
         modes = self.system.grid.modes
-        cells = self.cells if self.cut is None else self.cells & ~self.system.guard(self.cut)
-        return cells[:, None] & (np.arange(modes) < modes - self.dropped)
+        cells = self.cells
+        if self.shortened_side is not None:
+            cells = cells & ~self.system.buffer_cells(self.shortened_side)
+        return cells[:, None] & (np.arange(modes) < modes - self.dropped_modes)
 
-    def fold(self, array: Array) -> Array:
-        """What a law [..., cell, mode] has on the guard, moved to the edge before it."""
-        if self.cut is None:
-            return array
-        guards, folded = np.flatnonzero(self.cells & self.system.guard(self.cut)), array.copy()
-        edge = 1.0 if self.cut else polynomials.signs_of_modes(array.shape[-1])
-        folded[..., guards + 1 - 2 * self.cut, :] += array[..., guards, :1] * edge
+    def fold(self, moments: Array) -> Array:
+        """Add the mass that a law [..., cell, mode] has on the omitted buffer panel to the edge before that panel."""
+        side = self.shortened_side
+        if side is None:
+            return moments
+        buffers = np.flatnonzero(self.cells & self.system.buffer_cells(side))
+        inward = 1 - 2 * side
+        modes_at_edge = 1.0 if side == RIGHT else polynomials.signs_of_modes(moments.shape[-1])
+        folded = moments.copy()
+        folded[..., buffers + inward, :] += moments[..., buffers, :1] * modes_at_edge
         return folded
 
     @cached_property
     def matrix(self) -> Array:
-        """[component, place, component, place]."""
+        """The matrix [component, unknown, component, unknown] on the kept unknowns."""
         rows = self.system.matrix[:, self.kept.ravel()]
-        return self.fold(rows.reshape(*rows.shape[:3], *self.kept.shape))[..., self.kept]
+        columns_by_cell = rows.reshape(*rows.shape[:3], *self.kept.shape)
+        return self.fold(columns_by_cell)[..., self.kept]
 
 
 class Resolvent:
-    """The factors of shift − (a block's matrix + `extra`)."""
+    """The LU factors of shift − (a block's matrix + `extra`). They solve for functions, and transposed for laws.
+
+    All vectors are [..., component, cell, mode] over the whole system, and solutions are 0 outside the block.
+
+    Parameters
+    ----------
+    block : Block
+        The generator.
+    shift : complex, default 0
+        A discount, or the shift of a step in time.
+    extra : ndarray [unknown, unknown], optional
+        Terms that join the equations for the total of a law over its components.
+
+    Raises
+    ------
+    EquationError
+        If the matrix is singular.
+    """
 
     def __init__(self, block: Block, shift: complex = 0.0, extra: Array | None = None) -> None:
-        self.block, self.shift = block, shift
+        self.block = block
+        self.shift = shift
         count, size = block.matrix.shape[:2]
         matrix = np.negative(block.matrix, dtype=np.result_type(shift, float))
         if extra is not None:
             matrix[:, :, 0] -= extra
-        places = np.arange(size)
-        matrix[:, places, 0, places] += shift
+        # The identity on a function that is given as its first component and the others' differences from it.
+        diagonal = np.arange(size)
+        matrix[:, diagonal, 0, diagonal] += shift
         for component in range(1, count):
-            matrix[component, places, component, places] += shift
+            matrix[component, diagonal, component, diagonal] += shift
         matrix = matrix.reshape(count * size, -1)
-        self._rows = 1 / np.maximum(np.abs(matrix).max(axis=1), 1e-300)
+
+        self._row_scales = 1 / np.maximum(np.abs(matrix).max(axis=1), 1e-300)
         factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        *self._factors, failure = factor(np.multiply(matrix, self._rows[:, None], order="F"), overwrite_a=True)
+        scaled = np.multiply(matrix, self._row_scales[:, None], order="F")
+        self._lu, self._pivots, failure = factor(scaled, overwrite_a=True)
         if failure:
             raise EquationError(SINGULAR)
 
-    def _solve(self, loads: Array, transposed: bool) -> Array:
-        kept = loads[..., self.block.kept]
-        flat = kept.reshape(-1, len(self._rows))
-        solved = self._substitute(*self._factors, (flat if transposed else flat * self._rows).T, trans=transposed)[0].T
-        out = np.zeros(loads.shape, solved.dtype)
-        out[..., self.block.kept] = (solved * self._rows if transposed else solved).reshape(kept.shape)
-        return out
-
     def function(self, load: Array) -> Array:
-        """v with (shift − generator) v = load."""
+        """The function v with (shift − generator) v = load."""
         return from_differences(self._solve(load, transposed=False))
 
     def refined_function(self, load: Array) -> Array:
-        """The same, refined by a residual that does not cancel. Only for a real shift and a block without a cut."""
+        """As `function`, corrected by a residual that does not cancel. Only for a real shift and a full mesh."""
         differences = self._solve(load, transposed=False)
-        images = self.block.system.images(differences).sum(0)
-        return from_differences(
-            differences + self._solve(load + images - self.shift * from_differences(differences), False)
-        )
-
-    def respond(self, loads: Array) -> Array:
-        """p with (shift − adjoint) p = loads, which have the total first."""
-        return self._solve(loads, transposed=True)
+        image = self.block.system.images(differences).sum(0)
+        residual = load + image - self.shift * from_differences(differences)
+        return from_differences(differences + self._solve(residual, transposed=False))
 
     def law(self, load: Array) -> Array:
+        """The law p with (shift − adjoint) p = load."""
         return self.respond(with_total(load))
+
+    def respond(self, loads: Array) -> Array:
+        """As `law`, for loads whose first component is already the total."""
+        return self._solve(loads, transposed=True)
+
+    def _solve(self, loads: Array, transposed: bool) -> Array:
+        kept_loads = loads[..., self.block.kept]
+        right_sides = kept_loads.reshape(-1, len(self._row_scales))
+        if not transposed:
+            right_sides = right_sides * self._row_scales
+        solved = self._substitute(self._lu, self._pivots, right_sides.T, trans=transposed)[0].T
+        if transposed:
+            solved = solved * self._row_scales
+        solutions = np.zeros(loads.shape, solved.dtype)
+        solutions[..., self.block.kept] = solved.reshape(kept_loads.shape)
+        return solutions

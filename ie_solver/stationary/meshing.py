@@ -1,10 +1,11 @@
-"""The mesh of a stationary law: graded away from each threshold, with a guard of one octave at either end."""
+"""The mesh of a stationary law: graded away from each threshold, with a buffer panel of one octave at either end."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.analysis.scales import find_scales
 from ie_solver.analysis.survey import Survey
 from ie_solver.analysis.truncation import find_balance
@@ -12,100 +13,152 @@ from ie_solver.arrays import Array
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.mirroring import mirrored
-from ie_solver.numerics import polynomials
 from ie_solver.operators import Operator
 from ie_solver.panels.flows import Flows
-from ie_solver.panels.mesh import FEW, LAST_OCTAVE, Mesher
-from ie_solver.stationary.law import MeshLaw
+from ie_solver.panels.kinks import FEW_BREAKPOINTS
+from ie_solver.panels.mesh import DECAY_LENGTHS_PER_DEGREE, LAST_OCTAVE, LEAST_REACH, Mesher
+from ie_solver.stationary.law import MeshLaw, regularity_of
 from ie_solver.stationary.regimes import Regimes, on_line
-from ie_solver.stationary.staircase import Staircase
+from ie_solver.stationary.staircase import DensitySteps
 
-FARTHEST = 1e11  # In typical jumps.
 FIRST_OCTAVES = 24  # Points further out are reached only if the law has not died away by then.
-# In typical jumps. On a narrow panel the density is rounded more, and better taken at an edge.
-NARROW, NARROWEST = 0.03, 1e-13
-SLIVER = 1e-9  # In typical jumps: a step that close to an edge is on it.
-BOLDEST = 1e4  # The most that one grading aims to gain; panels that are narrower than needed only add rounding.
-WIDEST = 0.35  # Decay lengths for each degree that a panel of the first mesh may span.
+MAX_REDUCTION = 1e4  # The most that one grading aims to gain. Panels that are narrower than needed only add rounding.
+
+# These lengths are in typical jumps.
+FARTHEST_THRESHOLD = 1e11
+SMALLEST_JUMP = 1e-4  # Jumps that are smaller act as a drift, and need no panels of their own.
+NARROW_PANEL = 0.03  # On a narrower panel the density is rounded more, and is better taken at an edge.
+NARROWEST_PANEL = 1e-13
+SLIVER = 1e-9  # A step of the density that is this close to an edge is on it.
 
 
 class Meshing:
-    """`levels` bound the regions whose stays are asked for. `targets` are points at which the law is."""
+    """Places the edges of the panels for one process.
+
+    The *pivots* are the thresholds, the breaks of the coefficients and the levels. Kinks and steps start there.
+
+    Parameters
+    ----------
+    process : Regimes
+        The process.
+    levels : ndarray
+        The finite ends of the region whose stays are asked for.
+    targets : ndarray
+        The points at which the law is asked for.
+
+    Attributes
+    ----------
+    anchors : (float, float)
+        The first and the last pivot, from which the octaves are counted.
+    survey : Survey
+        The pieces on which the coefficients are smooth.
+    density_steps : DensitySteps
+        The jumps of the density.
+
+    Raises
+    ------
+    EquationError
+        If a pivot is so far from 0 that floats cannot resolve a jump there.
+    """
 
     def __init__(self, process: Regimes, levels: Array, targets: Array) -> None:
-        self.process, self._targets = process, np.unique(targets)
-        self._pivots = np.union1d(process.breaks, levels) if len(process.breaks) + len(levels) else np.zeros(1)
+        self.process = process
+        self._targets = np.unique(targets)
+        has_stays = bool(len(levels))
+        self._pivots = np.union1d(process.breaks, levels) if len(process.breaks) or has_stays else np.zeros(1)
         self.anchors = float(self._pivots[0]), float(self._pivots[-1])
-        # A law has its kinks downstream of a threshold, and a function upstream.
-        jumps = Operator(replace(term, factors=()) for term in process.sum.terms if term.law)
-        equation = on_line(mirrored(jumps) + jumps if len(levels) else mirrored(jumps), self._pivots)
-        self._scales = replace(find_scales(equation), anchor=self.anchors[0])
-        farthest, typical = float(np.abs(self._pivots).max()), self._scales.long
-        if farthest > FARTHEST * typical:
+
+        # A law has its kinks downstream of a pivot, and the function of a stay has them upstream.
+        jumps = Operator(replace(term, factors=()) for term in process.all_terms.terms if term.law)
+        equation = on_line(mirrored(jumps) + jumps if has_stays else mirrored(jumps), self._pivots)
+        self._scales = replace(find_scales(equation), anchor=self.anchors[LEFT])
+        farthest = float(np.abs(self._pivots).max())
+        typical_jump = self._scales.long
+        if farthest > FARTHEST_THRESHOLD * typical_jump:
             raise EquationError(
-                f"threshold: lies {farthest / typical:.3g} typical jumps away, where floats cannot tell a jump from "
-                f"none. The limit is {FARTHEST:g}."
+                f"threshold: lies {farthest / typical_jump:.3g} typical jumps away, where floats cannot tell a jump "
+                f"from none. The limit is {FARTHEST_THRESHOLD:g}."
             )
-        # Jumps that are far smaller than the others act as a drift, and need no panels of their own.
-        self._unit = max(self._scales.short or 1.0, 1e-4 * typical, farthest / FARTHEST)
-        self.survey = Survey(on_line(process.sum, self._pivots), self._scales)
+        self._unit = max(self._scales.short or 1.0, SMALLEST_JUMP * typical_jump, farthest / FARTHEST_THRESHOLD)
+
+        self.survey = Survey(on_line(process.all_terms, self._pivots), self._scales)
         self._mesher = Mesher(Flows(equation), self._scales, self.survey, targets)
-        self._mesher.steps = None
-        self.staircase = Staircase(process, self._pivots, both_ways=bool(len(levels)))
-        self._steps = self.staircase.between_pivots() if len(levels) else levels
+        self._mesher.staircase = None  # Its equation has lost the drifts and the rates, which decide the steps.
+        self.density_steps = DensitySteps(process, self._pivots, both_ways=has_stays)
+        self._first_steps = self.density_steps.between_pivots() if has_stays else np.empty(0)
 
     def first(self, modes: int, depth: float) -> Array:
-        """`depth` is the number of decay lengths after which the law no longer matters."""
-        unit, parts = 2 * self._unit, [self._pivots]
+        """The first mesh for panels of so many modes. After `depth` decay lengths the law no longer matters."""
+        first_width = 2 * self._unit
+        groups = [self._pivots]
         for low, high in zip(self._pivots[:-1], self._pivots[1:], strict=True):
-            distances = unit * 2.0 ** np.arange(math.floor(math.log2((high - low) / unit) - 0.4))
-            parts += [low + distances, high - distances]
-        for side, anchor in enumerate(self.anchors):
-            outward, length = 2 * side - 1, self._decay_length(side)
-            farthest = min((outward * (self._targets - anchor)).max(initial=0), unit * 2.0**FIRST_OCTAVES)
-            reach = max(8 * self._scales.long, 4 * unit, 1.01 * farthest, depth * length, self._felt_from(side))
-            distances = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / unit)), 2)
-            counts = np.ceil(distances[:-2] / (WIDEST * modes * length)) if length else np.ones(len(distances) - 2)
-            counts[distances[:-2] > depth * length] = 1
-            cuts = [start * (1 + np.arange(1, count) / count) for start, count in zip(distances, counts, strict=False)]
-            parts.append(anchor + outward * np.concatenate([distances, *cuts]))
-        edges = np.unique(np.concatenate(parts))
-        is_apart = np.abs(self._steps[:, None] - edges).min(axis=1) > SLIVER * self._unit
-        return np.union1d(edges, self._steps[is_apart])
+            octaves = math.floor(math.log2((high - low) / first_width) - 0.4)  # They stop short of the middle.
+            distances = first_width * 2.0 ** np.arange(octaves)
+            groups += [low + distances, high - distances]
+        for side, outward in ((LEFT, -1), (RIGHT, 1)):
+            groups.append(self.anchors[side] + outward * self._outer_distances(side, first_width, modes, depth))
+        edges = np.unique(np.concatenate(groups))
+        to_nearest_edge = np.abs(self._first_steps[:, None] - edges).min(axis=1)
+        return np.union1d(edges, self._first_steps[to_nearest_edge > SLIVER * self._unit])
+
+    def _outer_distances(self, side: int, first_width: float, modes: int, depth: float) -> Array:
+        """The distances of the edges beyond one anchor: octaves, split evenly while the law falls exponentially."""
+        outward = 2 * side - 1
+        decay_length = self._decay_length(side)
+        farthest_target = (outward * (self._targets - self.anchors[side])).max(initial=0)
+        farthest_target = min(farthest_target, first_width * 2.0**FIRST_OCTAVES)
+        reach = max(
+            LEAST_REACH * self._scales.long,
+            LEAST_REACH * self._unit,
+            1.01 * farthest_target,
+            depth * decay_length,
+            self._turning_length(side),
+        )
+        octaves = reach * 2.0 ** np.arange(-math.floor(math.log2(reach / first_width)), 2)
+        groups = [octaves]
+        for start in octaves[:-2]:
+            if decay_length and start <= depth * decay_length:
+                pieces = np.ceil(start / (DECAY_LENGTHS_PER_DEGREE * modes * decay_length))
+                groups.append(start * (1 + np.arange(1, pieces) / pieces))
+        return np.concatenate(groups)
 
     def _decay_length(self, side: int) -> float:
-        """That of a small loading, or 0 where the generator does not show it."""
+        """The length over which the law falls by e at a small loading, or 0 where the generator does not show it."""
         generator = self.process.outer(side).generator
-        balance = find_balance(Flows(Equation(mirrored(generator) if side else generator)))
+        balance = find_balance(Flows(Equation(mirrored(generator) if side == RIGHT else generator)))
         return balance.length if balance and balance.length < math.inf else 0.0
 
-    def _felt_from(self, side: int) -> float:
-        """The length from which jumps carry enough of their mean to turn the process back."""
-        regime, lengths = self.process.outer(side), self._scales.long * 2.0 ** np.arange(60)
-        missing = sum(rate * tail.stop_loss(lengths) for rate, tail in regime.tails(1 - side))
-        return float(lengths[np.argmax(missing < abs(regime.mean_speed) / 2)])
+    def _turning_length(self, side: int) -> float:
+        """The length within which the inward jumps carry enough of their mean to turn the process back."""
+        regime = self.process.outer(side)
+        lengths = self._scales.long * 2.0 ** np.arange(60)
+        flow_beyond = sum(rate * tail.stop_loss(lengths) for rate, tail in regime.tails(1 - side))
+        return float(lengths[np.argmax(flow_beyond < abs(regime.mean_speed) / 2)])
 
-    def extension(self, law: MeshLaw, side: int, excess: float) -> Array:
-        """A few more octaves, or as many as a slow power tail needs at least."""
-        edges, ratio = law.system.grid.edges, law.ratio(side, 0)
-        distance = edges[-side] - self.anchors[side]
+    def extension(self, law: MeshLaw, side: int, reduction: float) -> Array:
+        """New edges beyond one end: a few octaves, or as many as a slow power tail needs for the `reduction`."""
+        distance = law.system.grid.edges[-side] - self.anchors[side]
         present = math.log2(abs(distance) / self._unit)
-        slow = math.log(min(excess, BOLDEST**2)) / -math.log(ratio**2) if 0 < ratio < 1 else 0
-        count = min(math.ceil(max(2, present / 3, slow)), math.floor(LAST_OCTAVE - present))
+        ratio = law.tail_ratio(side, 0)
+        for_power_tail = 0.0
+        if 0 < ratio < 1:  # The tail is continued to first order, so the error falls at best by the ratio's square.
+            for_power_tail = math.log(min(reduction, MAX_REDUCTION**2)) / -math.log(ratio**2)
+        count = min(math.ceil(max(2, present / 3, for_power_tail)), math.floor(LAST_OCTAVE - present))
         return self.anchors[side] + distance * 2.0 ** np.arange(1, count + 1)
 
-    def split(self, law: MeshLaw, panel: int, excess: float) -> Array:
-        """New edges for a panel whose error is `excess` times too large. A guard is made an ordinary panel."""
+    def split(self, law: MeshLaw, panel: int, reduction: float) -> Array:
+        """New edges for a panel whose error should fall by `reduction`. A buffer panel is made an ordinary one."""
         grid = law.system.grid
-        if panel in (0, grid.panels - 1):
-            return self.extension(law, int(panel > 0), excess)[:1]
+        for side in (LEFT, RIGHT):
+            if panel == grid.end_panel(side):
+                return self.extension(law, side, reduction)[:1]
         low, high = grid.edges[panel : panel + 2]
-        if 0 < len(steps := self.staircase.within(low, high)) <= FEW:
+        steps = self.density_steps.within(low, high)
+        if 0 < len(steps) <= FEW_BREAKPOINTS:
             return steps
-        targets, unit = self._targets[(self._targets > low) & (self._targets < high)], self._unit
-        if 0 < len(targets) <= FEW and high - low < NARROW * unit:
+        targets = self._targets[(self._targets > low) & (self._targets < high)]
+        if 0 < len(targets) <= FEW_BREAKPOINTS and high - low < NARROW_PANEL * self._unit:
             return targets
-        moments = law.laws[0][:, law.system.panel == panel].reshape(-1, grid.modes)
-        shape = law.shape(moments * polynomials.weights_of_modes(grid.modes))
-        cuts = self._mesher.split(low, high, shape, min(excess, BOLDEST))
-        return cuts[np.minimum(cuts - low, high - cuts) > NARROWEST * unit]
+        moments = law.moments[:, law.system.panel == panel].reshape(-1, grid.modes)
+        new_edges = self._mesher.split(low, high, regularity_of(moments), min(reduction, MAX_REDUCTION))
+        return new_edges[np.minimum(new_edges - low, high - new_edges) > NARROWEST_PANEL * self._unit]
