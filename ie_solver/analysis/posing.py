@@ -57,8 +57,8 @@ def _check_rows_and_columns(equation: Equation) -> None:
             continue
         index = np.flatnonzero(~has_term)[0]
         where = f" in {name} {index}" if components > 1 else ""
-        has_fredholm_term = _sparsity(equation.terms_of("fredholm"), components).any(axis)
-        if has_fredholm_term[index]:
+        fredholm_pattern = _sparsity(equation.terms_of("fredholm"), components)
+        if index in np.flatnonzero(fredholm_pattern.any(axis)):
             raise EquationError(
                 f"The equation is ill-posed: a Fredholm equation of the first kind{where}. "
                 "Regularise it, for example by adding a small multiple of Identity()."

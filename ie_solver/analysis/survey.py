@@ -43,9 +43,7 @@ class Survey:
     def __init__(self, equation: Equation, scales: Scales) -> None:
         self._equation = equation
         self._scales = scales
-        self._functions: list[Function] = [term.coefficient for term in equation.terms if term.factors]
-        if callable(equation.forcing):
-            self._functions.append(equation.sample_forcing)
+        self._functions = _variable_data(equation)
         self.edges = np.empty(0)
         self.breaks = np.empty(0)
         self.bumps = np.empty((0, 2))
@@ -101,3 +99,11 @@ class Survey:
         self.breaks = np.append(self.breaks, centres[is_refined & is_sharp])
         features = np.column_stack([centres, widths])
         self.bumps = np.vstack([self.bumps, features[is_refined & ~is_sharp]])
+
+
+def _variable_data(equation: Equation) -> list[Function]:
+    """The coefficients and the forcing, where they are not constants."""
+    coefficients: list[Function] = [term.coefficient for term in equation.terms if term.factors]
+    if callable(equation.forcing):
+        return [*coefficients, equation.sample_forcing]
+    return coefficients

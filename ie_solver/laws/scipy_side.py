@@ -27,7 +27,8 @@ LARGEST_UNDERFLOWING_MASS = 1e-6
 EXPONENT_SPANS = np.array([8.0, 2.0, 0.25])  # The exponent of a density is measured over each of these many octaves.
 SETTLED_EXPONENT = 1e-6  # A tail is a power if its exponent changes by less than this from one span to the next.
 DENSITY_ROUNDING = 1e3 * EPSILON  # Near overflow a density is the exponential of a difference of logarithms near 700.
-# The changes of the exponent that are still to come add up to more than the last one.
+# The changes of the exponent that are still to come add up to more than the last one. Empirical.
+# Held by test_extreme_shapes, in its mielke law.
 EXPONENT_SAFETY_FACTOR = 4.0
 
 POLE_DISTANCE = 1e3 * EPSILON  # A table cannot resolve a pole nearer to an end than this fraction of the end.
