@@ -1,3 +1,5 @@
+"""Convergence studies, and the orders that they show."""
+
 import csv
 
 import pytest

@@ -1,5 +1,7 @@
 """How terms combine, and what bad input gets."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy import pi
@@ -28,6 +30,18 @@ def test_a_function_scales_a_term_from_either_side(factor):
 def test_shapes_of_values():
     assert ie.solve(Equation(U, 1, (0, 1))).error([0, 1]).shape == (2,)
     assert ie.solve(Equation(U, lambda x: [x, 1, x], (0, 1)))([0, 1]).shape == (3, 2)
+
+
+def test_a_system_has_its_components_first_whatever_the_shape_of_the_points():
+    solution = ie.solve(Equation(U, lambda x: [x, 1, -x], (0, 1)))
+    points = np.array([[0.0, 0.25], [0.5, 1.0]])
+    assert solution(points) == pytest.approx(np.array([points, np.ones((2, 2)), -points]))
+    assert solution(0.5) == pytest.approx([0.5, 1, -0.5])
+
+
+def test_a_function_need_not_be_vectorised():
+    solution = ie.solve(Equation(U, lambda x: math.exp(x) if x > 0 else 1.0, (0, 1)))
+    assert solution(0.5) == pytest.approx(math.exp(0.5))
 
 
 def green(x, t):
@@ -68,5 +82,5 @@ def test_a_bad_equation_is_named(make, message):
     [{"tol": 0}, {"atol": -1}, {"at": [2]}, {"method": "euler"}, {"degree": 99}, {"max_unknowns": 3}, {"scale": 1}],
 )
 def test_a_bad_setting_is_named(settings):
-    with pytest.raises(ValueError, match=f"^{next(iter(settings))}: "):
+    with pytest.raises(ie.EquationError, match=f"^{next(iter(settings))}: "):
         ie.solve(Equation(U, 1, (0, 1)), **settings)
