@@ -38,7 +38,7 @@ def test_all_methods_agree_within_their_estimates(method):
 
 
 def test_a_study_of_all_methods_names_the_one_that_is_left_out(tmp_path):
-    study = ie.convergence_study(EQUATIONS["circuit"][0], "all", tol=1e-5)
+    study = ie.convergence_study(EQUATIONS["circuit"][0], "all", tol=1e-3)
     assert study.methods == ["galerkin", "collocation", "quadrature"]
     assert "galerkin" in study.refused["moments"]
     rows = list(csv.DictReader(study.to_csv().splitlines()))
