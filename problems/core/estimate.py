@@ -6,12 +6,20 @@ from problems.errors import InputError
 
 
 class Estimate(NamedTuple):
+    """A number or an array, with a bound on its absolute error."""
+
     value: Any
     error: Any = 0.0
 
 
 class Unmet(InputError):
-    """A condition of a formula fails. `need` completes the sentence "It needs ..."."""
+    """A condition of a formula fails.
+
+    Parameters
+    ----------
+    need : str
+        The condition, in words that complete the sentence "It needs ...".
+    """
 
     def __init__(self, need: str) -> None:
         super().__init__(need)

@@ -1,23 +1,39 @@
 """A progress bar on standard error. It shows only on a terminal, and only once work has taken a moment."""
 
+from __future__ import annotations
+
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 DELAY = 0.7  # Seconds. Quicker work would only make the bar flicker.
 
-_terminal = threading.Lock()
+_terminal = threading.Lock()  # Held by the one bar that shows.
 
 
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Gives `advance(amount)`. Without a total the bar pulses, and needs no calls.
+    """Show a bar while a block runs, and erase it however the block ends. Of nested bars only the outermost shows.
 
-    The bar is erased when the block ends, however it ends. Of nested bars only the outermost shows.
+    Parameters
+    ----------
+    label : str
+        The text before the bar.
+    total : float, optional
+        The amount of work. Without it the bar pulses, and need not be advanced.
+
+    Yields
+    ------
+    callable
+        ``advance(amount)`` reports work that is done.
     """
-    if not (sys.stderr and sys.stderr.isatty() and _terminal.acquire(blocking=False)):
+    is_terminal = sys.stderr and sys.stderr.isatty()
+    if not is_terminal or not _terminal.acquire(blocking=False):
         yield lambda amount: None
         return
     try:
@@ -35,13 +51,13 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
         _terminal.release()
 
 
-def _bar(is_measured: bool) -> Any:
-    from rich import progress as parts  # Slow to import.
+def _bar(is_measured: bool) -> Progress:
+    from rich import progress as widgets  # Slow to import.
     from rich.console import Console
 
-    columns: list[Any] = [parts.TextColumn("{task.description}", markup=False), parts.BarColumn()]
+    columns: list[Any] = [widgets.TextColumn("{task.description}", markup=False), widgets.BarColumn()]
     if is_measured:
-        columns += [parts.TaskProgressColumn(), parts.TimeRemainingColumn(), "left"]
+        columns += [widgets.TaskProgressColumn(), widgets.TimeRemainingColumn(), "left"]
     else:
-        columns += [parts.TimeElapsedColumn()]
-    return parts.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        columns += [widgets.TimeElapsedColumn()]
+    return widgets.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)

@@ -4,8 +4,8 @@ from ie_solver import stop_reasons
 from ie_solver.arrays import Array
 from problems.core.quantity import Answer, Request
 
-# The engine's causes, as an actuary would put them, and what else helps.
-IN_OUR_WORDS = {
+# The engine's reasons for stopping as an actuary would put them, each with advice.
+CAUSES_AND_ADVICE = {
     stop_reasons.KINKS: (
         "repeated or nearly equal sizes put more kinks in the result than can be resolved",
         "For more digits, round the sizes to a coarse unit, or fit a continuous law to them.",
@@ -23,22 +23,35 @@ IN_OUR_WORDS = {
         "",
     ),
 }
-CHOSEN_METHOD = "Without a method, the best solver is chosen."
+METHOD_ADVICE = "Without a method, the best solver is chosen."
 
 
 def explain_shortfall(answer: Answer, request: Request, point_name: str | None) -> str:
-    """The note of an answer that has not converged."""
-    cause, advice = IN_OUR_WORDS.get(answer.stop_reason, (answer.stop_reason or stop_reasons.ROUNDING, ""))
+    """The note of an answer that has not converged.
+
+    Parameters
+    ----------
+    answer : Answer
+        An answer that misses the tolerance at one point or more.
+    request : Request
+        What was asked.
+    point_name : str or None
+        What a point is, such as "capital". None for a quantity that is one number.
+    """
+    reason = answer.stop_reason or stop_reasons.ROUNDING
+    cause, advice = CAUSES_AND_ADVICE.get(reason, (reason, ""))
+    if request.method is not None and reason != stop_reasons.ROUNDING:
+        advice = METHOD_ADVICE
+
     is_missed = answer.error_ratios(request.tol) > 1
     where = _where(request.at, is_missed.max(axis=0), point_name)
-    missed = f"The tolerance {request.tol:g} was not reached{where}, because {cause}."
-    holding = stop_reasons.what_holds(answer.values[is_missed], answer.errors[is_missed])
-    is_choice_felt = request.method is not None and answer.stop_reason not in ("", stop_reasons.ROUNDING)
-    return " ".join(filter(None, [missed, holding, CHOSEN_METHOD if is_choice_felt else advice]))
+    what_failed = f"The tolerance {request.tol:g} was not reached{where}, because {cause}."
+    what_holds = stop_reasons.what_holds(answer.values[is_missed], answer.errors[is_missed])
+    return " ".join(filter(None, [what_failed, what_holds, advice]))
 
 
 def _where(at: Array, is_missed: Array, point_name: str | None) -> str:
-    """The points that miss it, if others do not."""
+    """Words for the points that miss the tolerance. Empty if they all do."""
     if point_name is None or is_missed.all():
         return ""
     points = at[is_missed]

@@ -1,6 +1,10 @@
-"""Closed forms that several models share."""
+"""Closed forms that several models share.
+
+θ is the loading, λ the intensity of the claims, a their mean and R the adjustment coefficient.
+"""
 
 import math
+from collections.abc import Callable
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -10,6 +14,7 @@ from scipy import special
 from ie_solver.arrays import Array
 from problems.core.estimate import Estimate, Unmet
 from problems.core.formulas import Evaluate, register
+from problems.core.process import Process
 from problems.distributions.transforms import ROUNDING
 from problems.ruin.formulas.inputs import (
     constant_value,
@@ -20,97 +25,140 @@ from problems.ruin.formulas.inputs import (
     require_no_diffusion,
 )
 from problems.ruin.formulas.phase_type import phase_type_ruin
+from problems.ruin.models.loaded import LoadedModel
 from problems.ruin.quantities.exponents import adjustment_coefficient
 
-NAME = "closed-form"
+CLOSED_FORM = "closed-form"
+NAME = CLOSED_FORM  # RENAMED
 MAX_TERMS = 125  # Where so many claims are not enough for the limit to hold, the probability has underflowed.
+
+# With constant claims of size 1, an error e in R changes log ψ(u) by less than (1 + u)·e to first order.
+ROOT_SAFETY_FACTOR = 2
 
 
 def exponential_claims(model: Any, at: Array, discount: float = 0.0) -> Estimate:
-    """(1 − aR)·exp(−Ru): the deficit is exponential, however the capital rises between claims."""
-    mean, exponent = exponential_mean(model.claim_size), adjustment_coefficient(model, discount)
+    """E[exp(−δT); T < ∞] = (1 − aR)·exp(−Ru), for a model of ruin whose `claim_size` is exponential.
+
+    It holds however the capital rises between claims, since the deficit is exponential and independent of T.
+    """
+    mean = exponential_mean(model.claim_size)
+    exponent = adjustment_coefficient(model, discount)
     return propagate(lambda rate: (1 - mean * rate) * np.exp(-rate * at), rate=exponent)
 
 
-def constant_claims(model: Any, at: Array, size: float, theta: float) -> Estimate:
-    """Bublik (2014), equation 1.57. Far out it equals its limit C·exp(−Ru) to rounding."""
-    rate, error = (size * part for part in adjustment_coefficient(model))
-    claims = at / size
-    implied = rate / 2 * special.hyp1f1(1, 3, rate)  # The loading of this root, so that its error cancels.
-    values = implied / (np.expm1(rate) - implied) * np.exp(-rate * claims)
-    near = claims < min(20 + 14 * rate, MAX_TERMS)  # The next root has faded by exp(−40) at this capital.
-    values[near] = [_finite_sum(count, theta, rate) for count in claims[near]]
-    doubt = (1 + claims) * (2 * error + 4 * ROUNDING * (1 + rate))
-    return Estimate(values, doubt * values)
+def constant_claims(process: Process, at: Array, size: float, theta: float) -> Estimate:
+    """The ruin probability for Poisson claims of one `size`, at the loading `theta`.
+
+    Near 0 it is the finite sum of `_alternating_sum`. Far out that equals its limit θ/(exp(R) − 1 − θ)·exp(−Ru) to
+    rounding. In both, the unit of money is the claim.
+    """
+    exponent = adjustment_coefficient(process)
+    rate = size * exponent.value
+    rate_error = size * exponent.error
+    capitals = at / size
+
+    # The loading (exp(R) − 1 − R)/R that has exactly this root, so that the root's error cancels in the constant.
+    implied_loading = rate / 2 * special.hyp1f1(1, 3, rate)
+    values = implied_loading / (np.expm1(rate) - implied_loading) * np.exp(-rate * capitals)
+    is_near = capitals < min(20 + 14 * rate, MAX_TERMS)  # Beyond, the next root's term has faded by exp(−40).
+    values[is_near] = [_alternating_sum(capital, theta, rate) for capital in capitals[is_near]]
+
+    rounding = 4 * ROUNDING * (1 + rate)
+    relative_errors = (1 + capitals) * (ROOT_SAFETY_FACTOR * rate_error + rounding)
+    return Estimate(values, relative_errors * values)
 
 
-def _finite_sum(claims: float, theta: float, rate: float) -> float:
-    """Its terms alternate and reach exp(1.3·claims), so it takes as many more digits as it cancels."""
-    with localcontext(prec=int(30 + (claims + 1) * (1.3 + rate) / math.log(10))):
-        share = 1 / (1 + Decimal(theta))
-        growth, step, total = (share * Decimal(claims)).exp(), (-share).exp(), Decimal(0)
-        for count in range(int(claims) + 1):
-            power = (share * (count - Decimal(claims))) ** count if count else 1
-            total, growth = total + power * growth / math.factorial(count), growth * step
-        return float(1 - (1 - share) * total)
+def _alternating_sum(capital: float, theta: float, rate: float) -> float:
+    """ψ(u) = 1 − (1 − ρ)·Σ (ρ(k − u))ᵏ·exp(ρ(u − k))/k! over k ≤ u, with ρ = 1/(1 + θ). Bublik (2014), equation 1.57.
+
+    The terms reach exp(1.3u) and ψ is near exp(−Ru), so the sum takes as many more digits as it cancels.
+    """
+    digits = int(30 + (capital + 1) * (1.3 + rate) / math.log(10))
+    with localcontext(prec=digits):
+        rho = 1 / (1 + Decimal(theta))
+        exponential = (rho * Decimal(capital)).exp()
+        decay = (-rho).exp()
+        total = Decimal(0)
+        for k in range(int(capital) + 1):
+            power = (rho * (k - Decimal(capital))) ** k if k else 1
+            total += power * exponential / math.factorial(k)
+            exponential *= decay
+        return float(1 - (1 - rho) * total)
 
 
-def _constant_premium(model: Any, at: Array, discount: float = 0.0) -> Estimate:
+def _constant_premium(model: LoadedModel, at: Array, discount: float = 0.0) -> Estimate:
+    """The closed form that fits the claims, for a constant premium rate and Poisson claims, modulated or not."""
     require_no_diffusion(model)
     if is_poisson(model.claims):
         if exponential_mean(model.claim_size):
             return exponential_claims(model, at, discount)
-        if (size := constant_value(model.claim_size)) and not discount:
+        size = constant_value(model.claim_size)
+        if size and not discount:
             return constant_claims(model, at, size, loading(model).value)
-    return phase_type_ruin(
-        model, at, discount, "phase-type claims, or constant claims with one intensity and no discount"
-    )
+    need = "phase-type claims, or constant claims with one intensity and no discount"
+    return phase_type_ruin(model, at, discount, need)
 
 
-def _time_formula(model: Any, formula: Any) -> Estimate:
-    """formula(θ, λ, a), for exponential claims at one intensity."""
-    theta, mean = loading(model), exponential_mean(model.claim_size)
+def _ruin_time_formula(model: LoadedModel, formula: Callable[..., Any]) -> Estimate:
+    """Evaluate formula(theta, intensity, mean), which is for exponential claims at one intensity."""
+    theta = loading(model)
+    mean = exponential_mean(model.claim_size)
     if not mean or not is_poisson(model.claims):
         raise Unmet("exponential claims with one intensity")
     return propagate(formula, theta=theta, intensity=Estimate(model.claims.mean_intensity), mean=Estimate(mean))
 
 
-def _time_mean(model: Any, at: Array) -> Estimate:
-    return _time_formula(model, lambda theta, intensity, mean: (1 + at / ((1 + theta) * mean)) / (intensity * theta))
+def _ruin_time_mean(model: LoadedModel, at: Array) -> Estimate:
+    """E[T | T < ∞] = (1 + u/((1 + θ)a))/(λθ)."""
+
+    def formula(theta: float, intensity: float, mean: float) -> Array:
+        return (1 + at / ((1 + theta) * mean)) / (intensity * theta)
+
+    return _ruin_time_formula(model, formula)
 
 
-def _time_variance(model: Any, at: Array) -> Estimate:
-    return _time_formula(model, lambda theta, intensity, mean: (2 + theta + 2 * at / mean) / (intensity**2 * theta**3))
+def _ruin_time_variance(model: LoadedModel, at: Array) -> Estimate:
+    """Var[T | T < ∞] = (2 + θ + 2u/a)/(λ²θ³)."""
+
+    def formula(theta: float, intensity: float, mean: float) -> Array:
+        return (2 + theta + 2 * at / mean) / (intensity**2 * theta**3)
+
+    return _ruin_time_formula(model, formula)
 
 
-def _time_density(model: Any, at: Array, horizon: float) -> Estimate:
-    """Bublik (2014), equation 1.126, with the factor 2 that gives it the mass 1."""
+def _ruin_time_density(model: LoadedModel, at: Array, horizon: float) -> Estimate:
+    """√(1 + θ)·exp(−λ(2 + θ)t)·I₁(2λt√(1 + θ))/t, from capital 0 and given ruin.
+
+    Bublik (2014), equation 1.126, with the factor 2 that gives it the mass 1.
+    """
 
     def formula(theta: float, intensity: float, mean: float) -> float:
-        root, claims = np.sqrt(1 + theta), intensity * horizon
-        return root * np.exp(-claims * (theta / (1 + root)) ** 2) * special.i1e(2 * claims * root) / horizon
+        root = np.sqrt(1 + theta)
+        expected_claims = intensity * horizon
+        decay = (theta / (1 + root)) ** 2  # 2 + θ − 2√(1 + θ), which the scaled Bessel function leaves.
+        return root * np.exp(-expected_claims * decay) * special.i1e(2 * expected_claims * root) / horizon
 
-    return _time_formula(model, formula)
-
-
-def offer_exact(model: str, summary: str, evaluate: Evaluate) -> None:
-    """`evaluate(model, at, discount)` is the ruin time's transform, and so the ruin probability."""
-    register(model, NAME, summary)(evaluate)
-    register(model, NAME, summary, "ruin-time-transform", takes=("discount",))(evaluate)
+    return _ruin_time_formula(model, formula)
 
 
-def offer_closed_forms(model: str) -> None:
-    """Those of a constant premium rate and Poisson claims, modulated or not."""
+def register_exact(model: str, summary: str, evaluate: Evaluate) -> None:
+    """Register `evaluate(model, at, discount=0)` as the closed form of `ruin` and `ruin-time-transform`."""
+    register(model, CLOSED_FORM, summary)(evaluate)
+    register(model, CLOSED_FORM, summary, "ruin-time-transform", takes=("discount",))(evaluate)
+
+
+def register_closed_forms(model: str) -> None:
+    """Register the closed forms of a model with a constant premium rate and Poisson claims, modulated or not."""
     summary = "exact, for phase-type or constant claims; for the ruin time's law, exponential ones"
-    offer_exact(model, summary, _constant_premium)
-    register(model, NAME, summary, "ruin-time-mean")(_time_mean)
-    register(model, NAME, summary, "ruin-time-variance")(_time_variance)
+    register_exact(model, summary, _constant_premium)
+    register(model, CLOSED_FORM, summary, "ruin-time-mean")(_ruin_time_mean)
+    register(model, CLOSED_FORM, summary, "ruin-time-variance")(_ruin_time_variance)
     register(
         model,
-        NAME,
+        CLOSED_FORM,
         summary,
         "ruin-time-density",
         takes=("horizon",),
         where="the capital 0",
         holds=lambda at: at == 0,
-    )(_time_density)
+    )(_ruin_time_density)

@@ -1,104 +1,142 @@
-"""Claims with a Markov-modulated intensity, at a small loading. Bublik (2014), chapter 1."""
+"""Claims with a Markov-modulated intensity, at a small loading. Bublik (2014), chapter 1.
+
+In the notation of `SmallLoadingLimit`, with λ₀ the mean intensity and a the mean claim, the paper's transform of the
+ruin time from state i is C·Bᵢ·E, where
+
+    E = exp(−ru/(1 + θ)),    C = λ₀/(λ₀ + δ + A₂r),    Bᵢ = 1 + a·r·hᵢ + r·(Kr²/(2A₁r − θA₂) − θ)·u/(1 + θ).
+
+The formulas of first order leave out Bᵢ.
+"""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ie_solver.arrays import Array
 from problems.core.estimate import Estimate
-from problems.ruin.formulas.closed_forms import offer_closed_forms
+from problems.ruin.formulas.closed_forms import register_closed_forms
 from problems.ruin.formulas.inputs import Modulation, flow_moments, loading, moment, propagate
-from problems.ruin.formulas.small_loading import Chapter, Limit
-from problems.ruin.formulas.transforms import cumulant
+from problems.ruin.formulas.inversion import cumulant
+from problems.ruin.formulas.small_loading import LimitFormulas, SmallLoadingLimit
+from problems.ruin.models import MarkovClaims
 
 MODEL = "markov-claims"
 
 
 @dataclass(frozen=True)
-class MarkovLimit(Limit):
-    """`skew` is K and `lead` is h by row. Without them a formula has the first order only."""
+class MarkovLimit(SmallLoadingLimit):
+    """The limit for modulated claims. Without the last two attributes it has the first order only.
 
-    mean: float
-    skew: float | None = None
-    lead: Any = None
+    Attributes
+    ----------
+    mean_claim : float
+        a.
+    third_cumulant : float, optional
+        K = λ₀a₃/6 + a·a₂·V + a³S, a sixth of the claims' third cumulant per unit of time.
+    extra_arrivals : ndarray, [row, 1], optional
+        h. It, V and S are those of `Modulation`.
+    """
+
+    mean_claim: float
+    third_cumulant: float | None = None
+    extra_arrivals: Array | None = None
 
     @property
-    def slowed_decay(self) -> float:
+    def renyi_decay(self) -> float:
+        """r₀/(1 + θ), the rate at which E decays without a discount."""
         return self.decay / (1 + self.theta)
 
-    def head_start(self) -> float:
-        return self.mean
+    def capital_offset(self) -> float:
+        """The mean claim (equations 1.119 and 1.120)."""
+        return self.mean_claim
 
     def ruin(self, at: Array) -> Array:
-        """Equations 1.40 and 1.55."""
-        first = np.exp(-self.decay * at) / (1 + self.theta)
-        if self.skew is None:
-            return first
-        return first * (1 + self.decay * (self.mean * self.lead + self.decay * at * self.skew / self.spread))
+        """exp(−r₀u)/(1 + θ), to second order times 1 + a·r₀·hᵢ + K·r₀²·u/A₁ (equations 1.40 and 1.55)."""
+        first_order = np.exp(-self.decay * at) / (1 + self.theta)
+        if self.third_cumulant is None or self.extra_arrivals is None:
+            return first_order
+        state_term = self.mean_claim * self.extra_arrivals
+        skewness_term = self.decay * at * self.third_cumulant / self.half_variance
+        return first_order * (1 + self.decay * (state_term + skewness_term))
 
     def renyi(self, at: Array) -> Array:
-        """Equations 1.116 and 1.117."""
-        return np.exp(-self.slowed_decay * at) / (1 + self.theta) * self._correction(self.decay, at)
+        """Bᵢ·E/(1 + θ) without a discount (equations 1.116 and 1.117)."""
+        return np.exp(-self.renyi_decay * at) / (1 + self.theta) * self._correction(self.decay, at)
 
-    def transform(self, discount: Array, at: Array) -> Array:
-        """C·B·E of equations 1.106 and 1.111, divided by E at the discount 0."""
-        intensity, added = self.outgo / self.mean, self.added_decay(discount)
-        start = intensity / (intensity + discount + self.outgo * (self.decay + added))
-        return start * np.exp(-added * at / (1 + self.theta)) * self._correction(self.decay + added, at)
+    def scaled_transform(self, discount: Array, at: Array) -> Array:
+        """C·Bᵢ·E (equations 1.106 and 1.111), divided by E without a discount."""
+        intensity = self.expected_claims / self.mean_claim
+        added_decay = self.added_decay(discount)
+        rate = self.decay + added_decay
+        from_zero = intensity / (intensity + discount + self.expected_claims * rate)
+        return from_zero * np.exp(-added_decay * at / (1 + self.theta)) * self._correction(rate, at)
 
-    def time_cumulant(self, at: Array, order: int) -> Estimate:
-        # The nearest of the branch point, the pole of C, and where E would outgrow the terms that are sought.
-        radius = np.minimum(min(self.drift * self.decay / 4, self.outgo / self.mean), self.drift / at)
-        return cumulant(self.transform, at, radius, order)
+    def transform_cumulant(self, at: Array, order: int) -> Estimate:
+        """The mean (order 1) or the variance (order 2) of the ruin time that follows from the transform."""
+        # The distances from δ = 0 to the branch point of r, to the pole of C, and to where E would outgrow the
+        # coefficients that are sought.
+        to_branch_point = self.drift * self.decay / 4
+        to_pole = self.expected_claims / self.mean_claim
+        to_growth = self.drift / at
+        radius = np.minimum(min(to_branch_point, to_pole), to_growth)
+        return cumulant(self.scaled_transform, at, radius, order)
 
-    def _correction(self, rate: Any, at: Array) -> Any:
-        """B, where the paper's x is −rate/θ."""
-        if self.skew is None:
+    def _correction(self, rate: float | Array, at: Array) -> float | Array:
+        """Bᵢ at r = `rate`, in the paper's terms x = −r/θ and W."""
+        if self.third_cumulant is None or self.extra_arrivals is None:
             return 1.0
         x = -rate / self.theta
-        bend = x * (1 + self.skew * x * x / (2 * self.spread * x + self.outgo))
-        return 1 + self.mean * rate * self.lead + bend * self.theta**2 * at / (1 + self.theta)
+        w = x * (1 + self.third_cumulant * x * x / (2 * self.half_variance * x + self.expected_claims))
+        return 1 + self.mean_claim * rate * self.extra_arrivals + w * self.theta**2 * at / (1 + self.theta)
 
 
-def _inputs(model: Any, order: int) -> dict[str, Estimate]:
-    theta, a = loading(model), moment(model.claim_size, 1)
-    outgo, spread = flow_moments(model.claims, model.claim_size, "claims")
-    inputs = {"theta": theta, "spread": spread, "outgo": outgo, "mean": a}
+def _inputs(model: MarkovClaims, order: int) -> dict[str, Estimate]:
+    """The attributes of the `MarkovLimit` of this order."""
+    theta = loading(model)
+    mean_claim = moment(model.claim_size, 1)
+    expected_claims, half_variance = flow_moments(model.claims, model.claim_size, "claims")
+    inputs = {
+        "theta": theta,
+        "half_variance": half_variance,
+        "expected_claims": expected_claims,
+        "mean_claim": mean_claim,
+    }
     if order == 1:
         return inputs
-    chain, intensity = Modulation(model.claims), model.claims.mean_intensity
-    skew = propagate(
+    modulation = Modulation(model.claims)
+    intensity = model.claims.mean_intensity
+    third_cumulant = propagate(
         lambda a, a2, a3, v, s: intensity * a3 / 6 + a * a2 * v + a**3 * s,
-        a=a,
+        a=mean_claim,
         a2=moment(model.claim_size, 2),
         a3=moment(model.claim_size, 3),
-        v=chain.variance,
-        s=chain.skewness,
+        v=modulation.variance,
+        s=modulation.skewness,
     )
-    return inputs | {"skew": skew, "lead": chain.lead}
+    return inputs | {"third_cumulant": third_cumulant, "extra_arrivals": modulation.extra_arrivals}
 
 
-def _offer(order: int) -> None:
-    chapter = Chapter(MODEL, MarkovLimit, partial(_inputs, order=order))
-    suffix, terms = ("", "first") if order == 1 else ("-2", "second")
-    plain = f"the limit as the loading tends to 0, to {terms} order"
-    chapter.offer(f"small-loading{suffix}", plain, MarkovLimit.ruin)
-    chapter.offer(
-        f"renyi{suffix}", f"small-loading{suffix}, with the capital divided by 1 + loading", MarkovLimit.renyi
-    )
-    name, summary = (
-        f"small-loading-transform{suffix}",
-        f"the limit of the ruin time's transform, to {terms} order",
-    )
-    chapter.offer_transform(name, summary, MarkovLimit.transform, lambda limit: limit.slowed_decay)
-    chapter.offer(name, summary, partial(MarkovLimit.time_cumulant, order=1), "ruin-time-mean")
-    chapter.offer(name, summary, partial(MarkovLimit.time_cumulant, order=2), "ruin-time-variance")
+def _register(order: int) -> None:
+    """Register the formulas of first or of second order."""
+    formulas = LimitFormulas(MODEL, MarkovLimit, partial(_inputs, order=order))
+    suffix = "" if order == 1 else "-2"
+    ordinal = "first" if order == 1 else "second"
+
+    limit_summary = f"the limit as the loading tends to 0, to {ordinal} order"
+    formulas.register(f"small-loading{suffix}", limit_summary, MarkovLimit.ruin)
+    renyi_summary = f"small-loading{suffix}, with the capital divided by 1 + loading"
+    formulas.register(f"renyi{suffix}", renyi_summary, MarkovLimit.renyi)
+
+    name = f"small-loading-transform{suffix}"
+    summary = f"the limit of the ruin time's transform, to {ordinal} order"
+    formulas.register_transform(name, summary, MarkovLimit.scaled_transform, lambda limit: limit.renyi_decay)
+    formulas.register(name, summary, partial(MarkovLimit.transform_cumulant, order=1), "ruin-time-mean")
+    formulas.register(name, summary, partial(MarkovLimit.transform_cumulant, order=2), "ruin-time-variance")
     if order == 1:
-        chapter.offer_brownian_time(plain)
+        formulas.register_brownian_time(limit_summary)
 
 
-_offer(1)
-_offer(2)
-offer_closed_forms(MODEL)
+_register(order=1)
+_register(order=2)
+register_closed_forms(MODEL)

@@ -1,74 +1,152 @@
-"""With phase-type jumps the equation is a linear system y′ = Ay, and ruin a sum of its decaying modes."""
+"""With phase-type jumps the equation is a linear system y′ = Ay, and ruin a sum of its decaying modes.
 
-from typing import Any
+A jump X of the law (α, S), with the exit rates s = −S·1, that ends in component k brings unknowns z with
+
+    E Φₖ(u ∓ X) = α·z(u),    z′ = ±(Sz + sΦₖ).
+
+The upper signs are for a claim, whose unknowns start from z(0) = 1. The vector y holds Φ and all the z.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ie_solver.arrays import EPSILON, Array
 from problems.core.estimate import Estimate, Unmet
+from problems.core.process import Dynamics, Process
 from problems.distributions.base import Negated
 from problems.distributions.transforms import recognised
 from problems.ruin.quantities.exponents import require_uncertain_ruin
 
 MAX_UNKNOWNS = 400
-TRIALS = 3  # Solves with the matrix rounded otherwise, which show the error.
-SAFETY = 8.0
+TRIALS = 3  # Further solves, each with the entries of A perturbed at random. Their spread shows the error.
+PERTURBATION = 4 * EPSILON  # The relative standard deviation of those perturbations.
+
+# The largest change in a few random trials can fall short of the error by chance. Empirical.
+TRIALS_SAFETY_FACTOR = 8.0
 
 
-def phase_type_ruin(model: Any, at: Array, discount: float, need: str) -> Estimate:
-    """The ruin time's transform, where the rates are constant. `need` is the reason for a refusal."""
-    matrix, readout, claims = _system(model.dynamics, discount, need)
+class LinearSystem(NamedTuple):
+    """y′ = Ay.
+
+    Attributes
+    ----------
+    matrix : ndarray, [unknown, unknown]
+        A.
+    readout : ndarray, [component, unknown]
+        The matrix that takes y to Φ.
+    is_claim : ndarray of bool, [unknown]
+        The unknowns that belong to claims. There are as many decaying modes.
+    """
+
+    matrix: Array
+    readout: Array
+    is_claim: Array
+
+
+class _Block(NamedTuple):
+    """The unknowns z of one kind of jump into one component. `rates` are its intensities from each component."""
+
+    is_claim: bool
+    rates: Array
+    component: int
+    initial: Array
+    subgenerator: Array
+
+
+def phase_type_ruin(process: Process, at: Array, discount: float, need: str) -> Estimate:
+    """E[exp(−δT); T < ∞] as [row, capital], for phase-type jumps at constant rates and no diffusion.
+
+    Parameters
+    ----------
+    process : Process
+        The model.
+    at : ndarray
+        The capitals.
+    discount : float
+        δ.
+    need : str
+        What the message asks for if a jump is not phase-type.
+
+    Raises
+    ------
+    Unmet
+        If a jump is not phase-type, the system is too large or not diagonalisable, or δ = 0 and ruin is certain or
+        impossible.
+    """
+    matrix, readout, is_claim = _linear_system(process.dynamics, discount, need)
     if not discount:
-        require_uncertain_ruin(model)
-    random, rows = np.random.default_rng(0), model.start.rows @ readout
+        require_uncertain_ruin(process)
+    rows = process.start.rows @ readout
+    random = np.random.default_rng(0)
+
+    def solve_perturbed(size: float) -> Array:
+        perturbed = matrix * (1 + size * random.standard_normal(matrix.shape))
+        return _decaying_solution(perturbed, rows, is_claim, at, discount)
+
     try:
-        values, *others = (
-            _decaying(matrix * (1 + jitter * random.standard_normal(matrix.shape)), rows, claims, at, discount)
-            for jitter in [0.0] + TRIALS * [4 * EPSILON]
-        )
+        values = solve_perturbed(0.0)
+        trials = np.array([solve_perturbed(PERTURBATION) for _ in range(TRIALS)])
     except np.linalg.LinAlgError:
         raise Unmet("distinct modes, and two of them coincide") from None
     # The largest relative change at a capital counts for every row, since one row's may vanish by chance.
-    change = np.nan_to_num(np.abs(np.array(others) / values - 1)).max(axis=(0, 1))
-    return Estimate(values, (SAFETY * change + 16 * len(matrix) * EPSILON) * np.abs(values))
+    change = np.nan_to_num(np.abs(trials / values - 1)).max(axis=(0, 1))
+    rounding = 16 * len(matrix) * EPSILON
+    return Estimate(values, (TRIALS_SAFETY_FACTOR * change + rounding) * np.abs(values))
 
 
-def _system(dynamics: Any, discount: float, need: str) -> tuple[Array, Array, Array]:
-    """A, the matrix from y to Φ, and the marks of the unknowns that belong to claims.
-
-    A jump into state k brings unknowns z with E Φₖ(u ∓ X) = α·z and z′ = ±(Sz + sΦₖ).
-    """
-    count, drift = dynamics.count, dynamics.coefficient(1)
-    blocks: list[tuple[Any, ...]] = []
-    local = dynamics.switching - discount * np.eye(count)
+def _linear_system(dynamics: Dynamics, discount: float, need: str) -> LinearSystem:
+    count = dynamics.count
+    local_rates = dynamics.switching - discount * np.eye(count)  # The coefficient of Φ(u) in the equation.
+    blocks = []
     for term in dynamics.jumps:
-        falls, weights = isinstance(term.law, Negated), term.matrix(count)
-        if (form := recognised(term.law.of if falls else term.law).phase_form()) is None:
+        assert term.law is not None
+        size_law = term.law.of if isinstance(term.law, Negated) else term.law
+        form = recognised(size_law).phase_form()
+        if form is None:
             raise Unmet(need)
-        local = local - weights
-        blocks += [(falls, weights[:, state], state, *form) for state in np.flatnonzero(weights.any(axis=0))]
-    size = count + sum(len(block[3]) for block in blocks)
+        rates = term.matrix(count)
+        local_rates = local_rates - rates
+        for component in np.flatnonzero(rates.any(axis=0)):
+            blocks.append(_Block(isinstance(term.law, Negated), rates[:, component], int(component), *form))
+
+    size = count + sum(len(block.initial) for block in blocks)
     if size > MAX_UNKNOWNS:
         raise Unmet(f"at most {MAX_UNKNOWNS} states and phases in all, not {size:,}")
-    matrix, claims, start = np.zeros((size, size)), np.zeros(size, bool), count
-    matrix[:count, :count] = local
-    for falls, weights, state, initial, rates in blocks:
-        own, sign = slice(start, start + len(initial)), 1 if falls else -1
-        matrix[:count, own] = np.outer(weights, initial)
-        matrix[own, own], matrix[own, state], claims[own] = sign * rates, -sign * rates.sum(axis=1), falls
-        start = own.stop
+    matrix = np.zeros((size, size))
+    is_claim = np.zeros(size, bool)
+    matrix[:count, :count] = local_rates
+    start = count
+    for block in blocks:
+        phases = slice(start, start + len(block.initial))
+        sign = 1 if block.is_claim else -1
+        matrix[:count, phases] = np.outer(block.rates, block.initial)
+        matrix[phases, phases] = sign * block.subgenerator
+        matrix[phases, block.component] = -sign * block.subgenerator.sum(axis=1)
+        is_claim[phases] = block.is_claim
+        start = phases.stop
+
+    # So far the first rows give −c·Φ′, for the drift c.
+    drift = dynamics.coefficient(1)
     if drift:
         matrix[:count] /= -drift
-        return matrix, np.eye(count, size), claims
-    readout = np.linalg.solve(-local, matrix[:count, count:])  # Without a drift Φ is no unknown of its own.
-    return matrix[count:, count:] + matrix[count:, :count] @ readout, readout, claims[count:]
+        return LinearSystem(matrix, np.eye(count, size), is_claim)
+    # Without a drift those rows are algebraic equations, which eliminate Φ.
+    readout = np.linalg.solve(-local_rates, matrix[:count, count:])
+    reduced = matrix[count:, count:] + matrix[count:, :count] @ readout
+    return LinearSystem(reduced, readout, is_claim[count:])
 
 
-def _decaying(matrix: Array, rows: Array, claims: Array, at: Array, discount: float) -> Array:
-    if not discount:  # Move the constant mode away: beside the slowest decay it would cost half the digits.
-        left, sizes, _ = np.linalg.svd(matrix)
-        matrix = matrix + sizes[0] * np.outer(left[:, -1], left[:, -1])
-    rates, modes = np.linalg.eig(matrix)
-    kept = np.argsort(rates.real)[: claims.sum()]
-    weights = np.linalg.solve(modes[claims][:, kept], np.ones(len(kept)))
-    return ((rows @ modes[:, kept] * weights) @ np.exp(np.outer(rates[kept], at))).real
+def _decaying_solution(matrix: Array, rows: Array, is_claim: Array, at: Array, discount: float) -> Array:
+    """rows·y at the capitals, for the combination y of decaying modes whose claims' unknowns are 1 at 0."""
+    if not discount:
+        # Move the eigenvalue 0 of the constant mode to the right: beside the slowest decay it would cost half the
+        # digits. The other modes are orthogonal to its left eigenvector, so they stay as they are.
+        left_vectors, singular_values, _ = np.linalg.svd(matrix)
+        null_vector = left_vectors[:, -1]
+        matrix = matrix + singular_values[0] * np.outer(null_vector, null_vector)
+    eigenvalues, modes = np.linalg.eig(matrix)
+    decaying = np.argsort(eigenvalues.real)[: is_claim.sum()]
+    amplitudes = np.linalg.solve(modes[is_claim][:, decaying], np.ones(len(decaying)))
+    coefficients = rows @ modes[:, decaying] * amplitudes
+    return (coefficients @ np.exp(np.outer(eigenvalues[decaying], at))).real

@@ -10,10 +10,22 @@ from problems.distributions import Size
 from problems.keys import Positive
 from problems.ruin.models.base import RuinModel
 from problems.ruin.models.parts import Arrivals, Loading, loaded_premium
-from problems.ruin.quantities.required import REQUIRED_LOADING
+from problems.ruin.quantities.required_loading import REQUIRED_LOADING
 
 
 class LoadedModel(RuinModel):
+    """A model with one flow of claims and a constant premium rate. A subclass says how the claims arrive.
+
+    Parameters
+    ----------
+    claim_size : Size
+        The distribution of a claim.
+    premium_rate : float, optional
+        Premium income per unit of time.
+    loading : float, optional
+        Instead of premium_rate: the premium is (1 + loading) times the expected claims.
+    """
+
     quantities = (*RuinModel.quantities, REQUIRED_LOADING)
 
     claim_size: Size
@@ -22,7 +34,8 @@ class LoadedModel(RuinModel):
 
     @property
     @abstractmethod
-    def claims(self) -> Arrivals: ...
+    def claims(self) -> Arrivals:
+        """The arrival process of the claims."""
 
     @model_validator(mode="after")
     def _has_premium(self) -> Self:
@@ -32,12 +45,32 @@ class LoadedModel(RuinModel):
 
     @property
     def premium(self) -> float:
-        """The premium rate c, however it was given."""
-        return self.premium_rate or loaded_premium(self.loading, self.claims.mean_intensity, self.claim_size)
+        """The premium rate c, whether it was given as `premium_rate` or by `loading`."""
+        if self.premium_rate is not None:
+            return self.premium_rate
+        return loaded_premium(self.loading, self.claims.mean_intensity, self.claim_size)
 
     def with_loading(self, loading: float) -> Self:
+        """A copy of the model whose premium is set by a loading.
+
+        Parameters
+        ----------
+        loading : float
+            Greater than −1. It replaces `premium_rate`, if that was given.
+
+        Returns
+        -------
+        Self
+            The new model.
+
+        Raises
+        ------
+        InputError
+            If the loading is out of range, or the mean claim is 0 or infinite.
+        """
         return self.replace(loading=loading, premium_rate=None)
 
     @property
     def start(self) -> Start:
+        """The law at time 0 of the phase of the claims' arrivals."""
         return self.claims.start

@@ -1,6 +1,7 @@
-"""What several models are built from: flows of arrivals, and premiums."""
+"""What several models are built from: types of keys, arrival processes, premiums and investment."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -17,15 +18,18 @@ from problems.errors import BadKey, InputError
 from problems.keys import List, NonNegative, Number
 
 
-def _listed(value: Any, check: Any) -> Any:
+def _number_as_list(value: Any, check: Callable[[Any], Any]) -> Any:
     """One number stands for a list of one."""
-    return check(value if isinstance(value, list | tuple) or np.ndim(value) else [value])
+    is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+    return check(value if is_list else [value])
 
 
 def _not_all_zero(intensities: tuple[float, ...]) -> tuple[float, ...]:
-    if not any(intensities):
-        raise InputError("must be greater than 0" + (" in at least one state." if len(intensities) > 1 else ", not 0."))
-    return intensities
+    if any(intensities):
+        return intensities
+    if len(intensities) > 1:
+        raise InputError("must be greater than 0 in at least one state.")
+    raise InputError("must be greater than 0, not 0.")
 
 
 def _phase_type(wait: Distribution) -> Distribution:
@@ -34,19 +38,29 @@ def _phase_type(wait: Distribution) -> Distribution:
     return wait
 
 
-def _coefficients(value: Any) -> Any:
+def _polynomial_as_list(value: Any) -> Any:
     return value.convert().coef if isinstance(value, Polynomial) else value
 
 
 Loading = Annotated[Number, Field(gt=-1)]
-Intensities = Annotated[List[NonNegative], WrapValidator(_listed), AfterValidator(_not_all_zero)]
-Coefficients = Annotated[List[Number], WrapValidator(_listed), BeforeValidator(_coefficients)]
+Intensities = Annotated[List[NonNegative], WrapValidator(_number_as_list), AfterValidator(_not_all_zero)]
+Coefficients = Annotated[List[Number], WrapValidator(_number_as_list), BeforeValidator(_polynomial_as_list)]
 Wait = Annotated[Size, AfterValidator(_phase_type)]
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """A flow of events. `switching` moves between its phases, and `events[i, j]` is the rate of events that do."""
+    """A Markovian arrival process (Neuts 1979), in whose usual notation D₀ + D₁ is `switching` and D₁ is `events`.
+
+    Attributes
+    ----------
+    switching : ndarray, [phase, phase]
+        The generator of the chain of phases, whether it moves with an arrival or without.
+    events : ndarray, [phase, phase]
+        Entry (i, j) is the rate of arrivals in phase i that leave the process in phase j.
+    start : Start
+        The law of the phase at time 0.
+    """
 
     switching: Array
     events: Array
@@ -54,7 +68,22 @@ class Arrivals:
 
     @classmethod
     def modulated(cls, kind: str, intensities: tuple[float, ...], generator: Matrix | None) -> "Arrivals":
-        """Poisson arrivals whose intensity a chain sets. `kind` begins the names of their keys."""
+        """Poisson arrivals whose intensity is set by a Markov chain, which starts in its stationary law.
+
+        Parameters
+        ----------
+        kind : str
+            The first word of the keys that messages name, such as "claim".
+        intensities : tuple of float
+            The intensity in each state.
+        generator : matrix or None
+            The generator of the chain. None for one intensity and no states.
+
+        Raises
+        ------
+        BadKey
+            If the intensities and the generator differ in their number of states.
+        """
         if generator is None and len(intensities) > 1:
             raise BadKey(f"{kind}_generator", f"missing. A list of {len(intensities)} intensities needs a generator.")
         switching = np.array(generator or [[0.0]])
@@ -66,35 +95,48 @@ class Arrivals:
 
     @classmethod
     def renewal(cls, wait: Distribution) -> "Arrivals":
-        """Phase-type waits, from the start of one."""
+        """Arrivals after independent phase-type waits (α, S), from the start of a wait: D₀ = S and D₁ = −S·1·α."""
         form = wait.phase_form()
         assert form is not None
-        initial, rates = form
-        events = np.outer(np.maximum(-rates.sum(axis=1), 0), initial)
-        switching = (rates + events) * (1 - np.eye(len(rates)))
-        return cls(switching - np.diag(switching.sum(axis=1)), events, Start(initial))
+        initial, subgenerator = form
+        exit_rates = np.maximum(-subgenerator.sum(axis=1), 0)
+        events = np.outer(exit_rates, initial)
+        # The diagonal is rebuilt, since what rounding left in a row's sum would act as a discount.
+        off_diagonal = (subgenerator + events) * (1 - np.eye(len(subgenerator)))
+        switching = off_diagonal - np.diag(off_diagonal.sum(axis=1))
+        return cls(switching, events, Start(initial))
 
     @property
     def mean_intensity(self) -> float:
+        """The long-run number of arrivals per unit of time."""
         return float(stationary_law(self.switching) @ self.events.sum(axis=1))
 
     def of(self, jump: Distribution) -> Operator:
-        """The generator of a capital that makes this jump at each event."""
-        if len(self.events) == 1 and self.start.states is None:
+        """The generator of a capital that makes a jump of this law at each arrival."""
+        is_plain_poisson = len(self.events) == 1 and self.start.states is None
+        if is_plain_poisson:
             return self.events.item() * Jump(jump)
         return kron(self.switching, Identity()) + kron(self.events, Jump(jump))
 
 
 def joint_start(first: Start, second: Start) -> Start:
-    """Two independent flows, with the first one's state as the major index."""
+    """The start of two independent arrival processes, with the first one's state as the major index."""
+    law = np.kron(first.law, second.law)
     if first.states is None and second.states is None:
-        return Start(np.kron(first.law, second.law))
-    rows = (start.law[None] if start.states is None else start.states for start in (first, second))
-    return Start(np.kron(first.law, second.law), np.kron(*rows))
+        return Start(law)
+    first_states = first.law[None] if first.states is None else first.states
+    second_states = second.law[None] if second.states is None else second.states
+    return Start(law, np.kron(first_states, second_states))
 
 
 def loaded_premium(loading: float | None, claim_intensity: float, claim_size: Distribution) -> float:
-    """c = (1 + θ)·λ·E X."""
+    """The premium rate c = (1 + θ)·λ·E X, for the loading θ and claims X at the mean intensity λ.
+
+    Raises
+    ------
+    BadKey
+        If the mean claim is 0 or infinite.
+    """
     assert loading is not None
     if not 0 < claim_size.mean < math.inf:
         mean = "an infinite mean" if claim_size.mean else "the mean 0"
@@ -103,13 +145,18 @@ def loaded_premium(loading: float | None, claim_intensity: float, claim_size: Di
 
 
 def invested(growth: Polynomial, volatility: float) -> Operator:
-    """dX = growth(X) dt + volatility·X dW."""
+    """The generator of the diffusion dU = growth(U) dt + volatility·U dW."""
     growth = growth.trim()
-    drift = Derivative() * (growth if growth.degree() else float(growth.coef[0]))
-    return drift + Derivative(2) * Polynomial([0, 0, volatility**2 / 2]) if volatility else drift
+    # A constant must be a number, so that the solvers for constant rates apply.
+    coefficient = growth if growth.degree() else float(growth.coef[0])
+    drift = Derivative() * coefficient
+    if not volatility:
+        return drift
+    return drift + Derivative(2) * Polynomial([0, 0, volatility**2 / 2])
 
 
-def resting_points(growth: Polynomial) -> Array:
-    """The positive capitals at which the drift changes sign."""
+def positive_zeros(growth: Polynomial) -> Array:
+    """The positive capitals at which the drift is 0, in increasing order."""
     roots = growth.trim().roots()
-    return np.sort(roots[(roots.imag == 0) & (roots.real > 0)].real)
+    is_positive = (roots.imag == 0) & (roots.real > 0)
+    return np.sort(roots[is_positive].real)

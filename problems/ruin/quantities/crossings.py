@@ -1,42 +1,97 @@
-"""Where a falling curve that is known within an error first comes down to a target."""
+"""Where a decreasing curve that is known within an error first comes down to a target.
+
+Three curves are searched at once: the computed one less its error, the computed one, and the computed one plus its
+error. The true crossing lies between the crossings of the outer two. Brackets are arrays [curve, row, target].
+"""
 
 import numpy as np
 
 from ie_solver import Solution
 from ie_solver.arrays import EPSILON, Array
 
-SHARPNESS = 1e-3  # The share of the tolerance to which a crossing is located.
-LOOSENESS = 1 / 16  # Or else this share of its error.
-SIDES = np.array([-1, 0, 1]).reshape(3, 1, 1, 1)  # The curve less its error, the curve, and the curve plus its error.
-EVEN = np.linspace(0, 1, 9)[1:-1]
-AROUND_SECANT = np.array([-(2.0**-4), -(2.0**-8), -(2.0**-16), 0, 2.0**-16, 2.0**-8, 2.0**-4])
+LOWER, COMPUTED, UPPER = range(3)
+ERROR_SIGNS = np.array([-1, 0, 1]).reshape(3, 1, 1, 1)
+
+TOLERANCE_SHARE = 1e-3  # A crossing is located to this share of the tolerance,
+ERROR_SHARE = 1 / 16  # or to this share of the distance between the outer crossings, if that is more.
+
+# The trial points of a round, as fractions of the bracket: evenly spread, or offsets from the secant's guess.
+EVEN_FRACTIONS = np.linspace(0, 1, 9)[1:-1]
+SECANT_OFFSETS = np.array([-(2.0**-4), -(2.0**-8), -(2.0**-16), 0, 2.0**-16, 2.0**-8, 2.0**-4])
+LEAST_SHRINKAGE = 7  # Even points shrink a bracket 8 times. A guess that did worse is not followed by another.
 
 
 def find_crossings(
     solution: Solution, rows: Array, targets: Array, low: Array, high: Array, tol: float
 ) -> tuple[Array, Array]:
-    """The least point [row, target] at which rows·solution is within the target, and its error.
+    """The least point at which each row of a decreasing solution is within each target.
 
-    It is known to lie from `low` to `high`. The true curve lies within the error of the computed one, and so does its
-    crossing. Each round tries a few points around the secant's guess, or evenly spread ones where that guess failed,
-    as it does on a staircase.
+    This is a secant method with brackets, vectorised over several trial points. Where the secant's guess fails, as
+    it does on a staircase, the next round divides the bracket evenly.
+
+    Parameters
+    ----------
+    solution : Solution
+        Positive and decreasing.
+    rows : ndarray, [row, component]
+        The weights that combine its components.
+    targets : ndarray, [target]
+        The levels to cross.
+    low, high : ndarray, [row, target]
+        Known bounds on the crossings.
+    tol : float
+        The relative tolerance of the crossings.
+
+    Returns
+    -------
+    crossings, errors : ndarray, [row, target]
+        The errors cover both the solution's error and the width of the last brackets.
     """
-    low, high = np.tile(low, (3, 1, 1)), np.tile(high, (3, 1, 1))
+    low = np.tile(low, (3, 1, 1))
+    high = np.tile(high, (3, 1, 1))
     guesses = np.full(low.shape, np.nan)
-    while np.any(high - low > np.maximum(max(SHARPNESS * tol, 4 * EPSILON) * high, LOOSENESS * (low[2] - high[0]))):
-        inner = np.where(np.isnan(guesses[..., None]), EVEN, (guesses[..., None] + AROUND_SECANT).clip(0, 1))
-        points = np.concatenate([low[..., None], low[..., None] + (high - low)[..., None] * inner, high[..., None]], -1)
-        distinct, owners = np.unique(points, return_inverse=True)
-        values, errors = (np.atleast_2d(part)[:, owners] for part in solution.evaluate(distinct, extend=False))
-        heights = np.einsum("rc,csrtp->srtp", rows, values + SIDES * errors) / targets[:, None]
-        is_within = heights <= 1
-        is_within[..., -1] = True
-        first = is_within.argmax(axis=-1)[..., None]
-        ends = np.concatenate([np.maximum(first - 1, 0), first], axis=-1)
-        width = high - low
+    while _any_too_wide(low, high, tol):
+        points = _trial_points(low, high, guesses)
+        ratios = _ratios_to_targets(solution, rows, targets, points)
+
+        is_within = ratios <= 1
+        is_within[..., -1] = True  # The bracket's upper end is known to be.
+        first_within = is_within.argmax(axis=-1)[..., None]
+        ends = np.concatenate([np.maximum(first_within - 1, 0), first_within], axis=-1)
+        last_width = high - low
         low, high = np.moveaxis(np.take_along_axis(points, ends, -1), -1, 0)
+
+        has_shrunk = high - low <= last_width / LEAST_SHRINKAGE
         with np.errstate(all="ignore"):  # A tail is nearly exponential, so the secant is drawn through its logarithm.
-            above, below = np.moveaxis(np.log(np.take_along_axis(heights, ends, -1)), -1, 0)
-            guesses = np.where((high - low <= width / 7) & (below <= 0), above / (above - below), np.nan)
-    middle = high[1]
-    return middle, np.maximum(high[2] - middle, middle - low[0]) + 8 * EPSILON * middle
+            log_at_low, log_at_high = np.moveaxis(np.log(np.take_along_axis(ratios, ends, -1)), -1, 0)
+            secant_fractions = log_at_low / (log_at_low - log_at_high)
+            guesses = np.where(has_shrunk & (log_at_high <= 0), secant_fractions, np.nan)
+
+    crossings = high[COMPUTED]
+    distance_to_outer = np.maximum(high[UPPER] - crossings, crossings - low[LOWER])
+    rounding = 8 * EPSILON * crossings
+    return crossings, distance_to_outer + rounding
+
+
+def _any_too_wide(low: Array, high: Array, tol: float) -> bool:
+    by_tolerance = max(TOLERANCE_SHARE * tol, 4 * EPSILON) * high
+    by_error = ERROR_SHARE * (low[UPPER] - high[LOWER])
+    return bool(np.any(high - low > np.maximum(by_tolerance, by_error)))
+
+
+def _trial_points(low: Array, high: Array, guesses: Array) -> Array:
+    """Points [curve, row, target, trial] across each bracket, its ends included. A guess of NaN stands for none."""
+    low, high, guesses = low[..., None], high[..., None], guesses[..., None]
+    around_guesses = (guesses + SECANT_OFFSETS).clip(0, 1)
+    fractions = np.where(np.isnan(guesses), EVEN_FRACTIONS, around_guesses)
+    return np.concatenate([low, low + (high - low) * fractions, high], -1)
+
+
+def _ratios_to_targets(solution: Solution, rows: Array, targets: Array, points: Array) -> Array:
+    """Each curve over its target, at the points [curve, row, target, trial]."""
+    distinct, indices = np.unique(points, return_inverse=True)
+    values, errors = solution.evaluate(distinct, extend=False)
+    values = np.atleast_2d(values)[:, indices]
+    errors = np.atleast_2d(errors)[:, indices]
+    curves = np.einsum("rc,csrtp->srtp", rows, values + ERROR_SIGNS * errors)
+    return curves / targets[:, None]

@@ -1,11 +1,17 @@
-"""Equations for a penalty that is paid at ruin. Its expected rate, claim by claim, is their forcing."""
+"""Equations for the expected discounted penalty at ruin of Gerber and Shiu (1998).
+
+A penalty w(before, deficit) depends on the capital just before ruin and on the deficit just after. With w₀ the
+penalty for creeping to 0 without a jump, and claims X at the intensity λ, its expectation Φ solves
+
+    (G − δ)Φ(u) = −λ·E[w(u, X − u) − w₀; X > u],    Φ = w₀ below 0.
+"""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ie_solver import Equation
+from ie_solver import Equation, Law
 from ie_solver.arrays import Array, Function, sample
 from ie_solver.laws.expectations import Overshoot, depths
 from ie_solver.laws.tails import Tail
@@ -16,84 +22,122 @@ from problems.core.solving import first_passage
 from problems.errors import BadKey
 
 BATCH = 20  # Capitals whose penalties share one table.
+NEGLIGIBLE_SHARE = 1e-12  # Far out, the penalty times a power tail must have fallen to this share of its bulk.
 
 
-def _charged(
+def deficit_beyond(process: Process, level: float) -> Equation:
+    """The equation for the probability of ruin with a deficit above the level."""
+
+    def exceedance(term: Term, tail: Tail, capitals: Array) -> Array:
+        assert term.law is not None
+        return term.law.lower_tail(capitals + level)
+
+    return _penalty_equation(process, exceedance, shift=level)
+
+
+def expected_deficit(process: Process) -> Equation:
+    """The equation for E[deficit; ruin]. Its forcing is the stop-loss transform E(X − u)₊ of the claims."""
+
+    def stop_loss(term: Term, tail: Tail, capitals: Array) -> Array:
+        return tail.stop_loss(capitals)
+
+    return _penalty_equation(process, stop_loss)
+
+
+def gerber_shiu(process: Process, penalty: Function, discount: float) -> Equation:
+    """The equation for E[exp(−δT)·penalty(before, deficit); ruin], with the discount δ.
+
+    Raises
+    ------
+    BadKey
+        If the penalty is not real, or grows too fast for the tail of the claims.
+    """
+    dynamics = process.dynamics
+    can_creep = dynamics.coefficient(2) != 0 or dynamics.coefficient(1) < 0
+    creeping_penalty = float(_sample_penalty(penalty, np.zeros(1), np.zeros(1))[0]) if can_creep else 0.0
+    tables = {term: _tabulate_jump_penalty(penalty, creeping_penalty, term, tail) for term, tail in dynamics.falls}
+
+    def from_table(term: Term, tail: Tail, capitals: Array) -> Array:
+        return tables[term](capitals)
+
+    return _penalty_equation(process, from_table, discount=discount, creeping_penalty=creeping_penalty)
+
+
+def _penalty_equation(
     process: Process,
-    expected: Callable[[Term, Tail, Array], Array],
-    shift: float,
-    discount: float,
-    creeping: float,
+    jump_penalty: Callable[[Term, Tail, Array], Array],
+    *,
+    shift: float = 0.0,
+    discount: float = 0.0,
+    creeping_penalty: float = 0.0,
 ) -> Equation:
-    """`expected` is the mean penalty of one jump from each capital; `creeping` that of reaching 0 without a jump."""
+    """The equation of this module, where `jump_penalty(term, tail, u)` is E[w(u, X − u) − w₀; X > u].
+
+    That is taken to be smooth except where u + `shift` is an atom or a kink of the claims.
+    """
     dynamics = process.dynamics
 
     def forcing(capitals: Array) -> Array:
         total = np.zeros((dynamics.count, len(capitals)))
         for term, tail in dynamics.falls:
-            charges = term.coefficient(capitals) * expected(term, tail, capitals)
-            total -= np.outer(term.matrix(dynamics.count).sum(axis=1), charges)
+            intensities = term.matrix(dynamics.count).sum(axis=1)
+            penalties = term.coefficient(capitals) * jump_penalty(term, tail, capitals)
+            total -= np.outer(intensities, penalties)
         return total
 
-    laws = [term.law for term, _ in dynamics.falls if term.law]
-    breaks = np.concatenate([[], *(-np.append(law.atoms[0], law.kinks) - shift for law in laws)])
-    return first_passage(process, discount, forcing, below=creeping, breaks=breaks[breaks > 0])
+    breaks_by_law = [_loss_breaks(term.law) - shift for term, _ in dynamics.falls if term.law]
+    breaks = np.concatenate([[], *breaks_by_law])
+    return first_passage(process, discount, forcing, below=creeping_penalty, breaks=breaks[breaks > 0])
 
 
-def deficit_beyond(process: Process, level: float) -> Equation:
-    """The penalty is 1 where the deficit exceeds the level."""
-
-    def exceeds(term: Term, _: Tail, capitals: Array) -> Array:
-        assert term.law is not None
-        return term.law.lower_tail(capitals + level)
-
-    return _charged(process, exceeds, level, 0.0, 0.0)
+def _loss_breaks(jump: Law) -> Array:
+    """The atoms and kinks of the loss that a jump brings."""
+    return -np.append(jump.atoms[0], jump.kinks)
 
 
-def deficit_itself(process: Process) -> Equation:
-    return _charged(process, lambda _, tail, capitals: tail.stop_loss(capitals), 0.0, 0.0, 0.0)
-
-
-def gerber_shiu(process: Process, penalty: Function, discount: float) -> Equation:
-    """`penalty(before, deficit)` takes the capital just before ruin, and the deficit just after."""
-    creeping = 0.0
-    if process.dynamics.coefficient(2) or process.dynamics.coefficient(1) < 0:
-        creeping = float(_sampled(penalty, np.zeros(1), np.zeros(1))[0])
-    tables = {term: _expected_penalty(penalty, creeping, term, tail) for term, tail in process.dynamics.falls}
-    return _charged(process, lambda term, _, capitals: tables[term](capitals), 0.0, discount, creeping)
-
-
-def _sampled(penalty: Function, before: Array, deficit: Array) -> Array:
+def _sample_penalty(penalty: Function, before: Array, deficit: Array) -> Array:
     values = sample(penalty, before, deficit, name="penalty")
     if np.iscomplexobj(values):
         raise BadKey("penalty", "must return real numbers.")
     return values
 
 
-def _expected_penalty(penalty: Function, creeping: float, term: Term, tail: Tail) -> Piecewise:
-    """u ↦ E[penalty(u, X − u) − creeping; X > u]."""
+def _tabulate_jump_penalty(penalty: Function, creeping_penalty: float, term: Term, tail: Tail) -> Piecewise:
+    """The table of u ↦ E[w(u, X − u) − w₀; X > u]. At each u the penalty is itself tabulated over the deficit."""
     assert term.law is not None
-    overshoot, edges = Overshoot(tail, -term.law.atoms[0], term.law.atoms[1]), depths(tail)
+    jumps, masses = term.law.atoms
+    overshoot = Overshoot(tail, -jumps, masses)
+    deficit_edges = depths(tail)
 
-    def expected_for(batch: Array) -> list[Array]:
-        table = tabulate(lambda deficits: _sampled(penalty, batch[:, None, None], deficits), edges, 1e-16)
-        table.coefficients[..., 0] -= creeping
-        penalties = (Piecewise(table.edges, pieces, table.misfit) for pieces in table.coefficients)
-        return [overshoot.expectation(one, level) for one, level in zip(penalties, batch[:, None], strict=True)]
+    def for_batch(capitals: Array) -> list[Array]:
+        def penalties(deficits: Array) -> Array:
+            return _sample_penalty(penalty, capitals[:, None, None], deficits)
 
-    def expected(capitals: Array) -> Array:
+        table = tabulate(penalties, deficit_edges, 1e-16)
+        table.coefficients[..., 0] -= creeping_penalty  # The constant term of every piece.
+        expectations = []
+        for coefficients, capital in zip(table.coefficients, capitals[:, None], strict=True):
+            of_deficit = Piecewise(table.edges, coefficients, table.misfit)
+            expectations.append(overshoot.expectation(of_deficit, capital))
+        return expectations
+
+    def jump_penalty(capitals: Array) -> Array:
         batches = np.array_split(capitals.ravel(), math.ceil(capitals.size / BATCH))
-        return np.reshape([value for batch in batches for value in expected_for(batch)], capitals.shape)
+        expectations = [expectation for batch in batches for expectation in for_batch(batch)]
+        return np.reshape(expectations, capitals.shape)
 
     _require_finite_mean(penalty, tail)
-    breaks = -np.append(term.law.atoms[0], term.law.kinks)
-    return tabulate(expected, np.union1d(edges[::2], breaks[(breaks > 0) & (breaks < edges[-1])]), 1e-17)
+    breaks = _loss_breaks(term.law)
+    inner_breaks = breaks[(breaks > 0) & (breaks < deficit_edges[-1])]
+    return tabulate(jump_penalty, np.union1d(deficit_edges[::2], inner_breaks), 1e-17)
 
 
 def _require_finite_mean(penalty: Function, tail: Tail) -> None:
-    """Far out, the penalty times the claims' tail must have died away."""
-    sizes = np.array([tail.bulk, depths(tail)[-1] / 2])
-    for before in (0 * sizes + tail.bulk, sizes):
-        near, far = np.abs(_sampled(penalty, before, sizes)) * tail.table(sizes)
-        if tail.exponent < math.inf and far > 1e-12 * max(near, tail.table(sizes[:1])[0]):
+    """Refuse a penalty whose product with a power tail has not died away near the end of the tail's table."""
+    deficits = np.array([tail.bulk, depths(tail)[-1] / 2])
+    # The capital before ruin is first held fixed, and then grows with the deficit.
+    for before in (np.full(2, tail.bulk), deficits):
+        near, far = np.abs(_sample_penalty(penalty, before, deficits)) * tail.table(deficits)
+        is_power_tail = tail.exponent < math.inf
+        if is_power_tail and far > NEGLIGIBLE_SHARE * max(near, tail.table(deficits[:1])[0]):
             raise BadKey("penalty", "it grows too fast for the claims' tail: its mean is infinite, or nearly so.")

@@ -3,39 +3,55 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ie_solver.arrays import Array
+from problems.core.process import Process
+from problems.ruin.quantities.long_run import EXPLOSIVE_GROWTH
 from problems.ruin.simulation.question import sample_paths
 from problems.simulation.question import Simulated
 
 if TYPE_CHECKING:
-    from problems.ruin.models.base import RuinModel
+    from matplotlib.axes import Axes
 
 PATHS = 6
-EXPLODED = 20  # Times the start: the height of the plot where the capital can explode.
-SHOWN_CLAIMS, MAX_CLAIMS = 50, 1e6  # The length of a sample path: without a horizon, and at most.
+EXPLOSION_HEIGHT = 20  # Times the start: the height of the plot where the capital can explode.
+SHOWN_CLAIMS = 50  # The length of a sample path without a horizon,
+MAX_CLAIMS = 1e6  # and at most.
 
 
-def draw_paths(model: RuinModel, axes: Any, result: Simulated) -> str:
-    """From the lowest positive capital, where paths of both fates are likeliest."""
-    capital, wait = min(result.at[result.at > 0], default=0.0), model.dynamics.duration
+def draw_paths(process: Process, axes: Axes, result: Simulated) -> str:
+    """Draw sample paths on the axes, and return their title.
+
+    They start from the result's least positive capital, where both ruin and survival are likeliest to show.
+    """
+    capital = min(result.at[result.at > 0], default=0.0)
+    mean_wait = process.dynamics.duration
     horizon = result.options.get("horizon", math.inf)
-    duration = min(horizon, MAX_CLAIMS * wait) if horizon < math.inf else SHOWN_CLAIMS * wait
-    paths = sample_paths(model, capital, duration, PATHS, result.seed)
+    duration = min(horizon, MAX_CLAIMS * mean_wait) if horizon < math.inf else SHOWN_CLAIMS * mean_wait
+
+    paths = sample_paths(process, capital, duration, PATHS, result.seed)
     for times, capitals in paths:
         (line,) = axes.plot(times, capitals, linewidth=0.9)
-        if capitals[-1] <= 0 and times[-1] < duration * (1 - 1e-9):
+        ends_early = times[-1] < duration * (1 - 1e-9)
+        if capitals[-1] <= 0 and ends_early:
             axes.plot(times[-1], capitals[-1], "x", color=line.get_color())
     axes.axhline(0, color="black", linewidth=0.8)
-    # One path that explodes, or one huge deficit, must not flatten the others.
-    unit = capital + model.dynamics.length
-    top = 2 * np.median([capitals.max() for _, capitals in paths]) + unit
-    if model.regime.growth > 1.01:
-        top = min(top, EXPLODED * unit)
-    low, high = axes.get_ylim()
-    high = min(high, top)
-    axes.set_ylim(max(low, -high / 2, min(capitals.min() for _, capitals in paths) - high / 20), high)
+    _limit_heights(process, axes, capital, paths)
     axes.set(xlabel="time", ylabel="capital")
     return f"Sample paths from {capital:g}; a cross marks ruin"
+
+
+def _limit_heights(process: Process, axes: Axes, start: float, paths: list[Array]) -> None:
+    """Keep one path that explodes, or one huge deficit, from flattening the others."""
+    unit = start + process.dynamics.length
+    typical_peak = np.median([capitals.max() for _, capitals in paths])
+    bottom, top = axes.get_ylim()
+    top = min(top, 2 * typical_peak + unit)
+    if process.regime.growth > EXPLOSIVE_GROWTH:
+        top = min(top, EXPLOSION_HEIGHT * unit)
+    lowest = min(capitals.min() for _, capitals in paths)
+    bottom = max(bottom, -top / 2, lowest - top / 20)
+    axes.set_ylim(bottom, top)

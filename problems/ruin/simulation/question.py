@@ -29,14 +29,21 @@ from problems.simulation.question import (
 )
 from problems.simulation.stopping import choose_plan
 
-COARSENING, STEP_PATHS = 8, 100_000
-
-
-SAMPLE_POINTS = 1000
+STEP_PATHS = 100_000  # The default time step suits so many paths. More paths get a shorter one.
+COARSENING = 8  # The step's bias is measured by a second run with a step so many times longer.
+NOISE_STANDARD_ERRORS = 2  # Of the difference between the two runs: what their noise may hide of it.
+# The order at which the bias is taken to fall with the step. The splitting has order 2 in the limit, which the longer
+# step need not have reached. A tabulated drift may have jumps, which leave order 1.
+SMOOTH_ORDER = 1.5
+TABULATED_ORDER = 1
+SAMPLE_POINTS = 1000  # About so many steps of a sample path are drawn.
 
 
 class Simulable(Process, Protocol):
-    def points(self, quantity: Quantity, at: Any, options: Options) -> Array: ...
+    """A process that also checks and chooses the points of a question, as every model does."""
+
+    def points(self, quantity: Quantity, at: Any, options: Options) -> Array:
+        """`at` checked, or chosen if it is None."""
 
 
 def simulate(
@@ -47,68 +54,120 @@ def simulate(
     settings: Settings,
     progress: Progress,
 ) -> Simulated:
-    def run(capitals: Array, checked: Options) -> Run:
-        aim, laws = read_aim(model, quantity.name, checked), model.start.rows[: None if settings.by_state else 1]
-        if known := known_value(model, aim):
-            return Run.known(_constant(model, known[0], capitals, len(laws)), *known[1])
-        return _walk(model, aim, capitals, laws, settings, progress)
+    """Estimate a quantity of a model of ruin by Monte Carlo.
+
+    Parameters
+    ----------
+    model : Simulable
+        The model.
+    quantity : Quantity
+        One of `SIMULATED`.
+    at, options
+        The capitals and the quantity's options, as the user gave them.
+    settings : Settings
+        The number of paths, the seed and the threads, and whether each state is simulated too.
+    progress : callable
+        Opens a progress bar.
+
+    Raises
+    ------
+    InputError
+        If the quantity or one of its options cannot be simulated.
+    """
+
+    def run(capitals: Array, checked_options: Options) -> Run:
+        aim = read_aim(model, quantity.name, checked_options)
+        start_laws = model.start.rows if settings.by_state else model.start.rows[:1]
+        known = known_value(model, aim)
+        if known is None:
+            return _run_paths(model, aim, capitals, start_laws, settings, progress)
+        value, notes = known
+        return Run.known(_known_values(model, value, capitals, len(start_laws)), *notes)
 
     require_simulated(quantity.name, SIMULATED)
     return answer(model, quantity, at, options, settings, run)
 
 
-def _constant(process: Process, value: float, capitals: Array, rows: int) -> Array:
-    # A diffusion that starts at 0 is ruined at once, and without a deficit.
-    at_once = (capitals == 0) & (value == math.inf) & (process.dynamics.coefficient(2) > 0)
-    return np.tile(np.where(at_once, 0.0, value), (rows, 1))
+def _known_values(process: Process, value: float, capitals: Array, row_count: int) -> Array:
+    """The value as [row, capital]. An infinite moment is 0 where a diffusion from 0 is ruined at once."""
+    values = np.full((row_count, len(capitals)), value)
+    if value == math.inf and process.dynamics.coefficient(2) > 0:
+        values[:, capitals == 0] = 0.0
+    return values
 
 
-def _simulator(process: Process, largest: float, seed: int, threads: int) -> Simulator:
-    return Simulator(*read_events(process.dynamics), read_motion(process.dynamics, largest), seed, threads)
+def _simulator(process: Process, largest_capital: float, seed: int, threads: int) -> Simulator:
+    events, draws = read_events(process.dynamics)
+    motion = read_motion(process.dynamics, largest_capital)
+    return Simulator(events, draws, motion, seed, threads)
 
 
-def _walk(process: Process, aim: Aim, capitals: Array, laws: Array, settings: Settings, progress: Progress) -> Run:
-    require_few_cells(len(capitals), len(laws))
+def _run_paths(
+    process: Process, aim: Aim, capitals: Array, start_laws: Array, settings: Settings, progress: Progress
+) -> Run:
+    """Simulate from increasing capitals and from each of the `start_laws` [row, component]."""
+    require_few_cells(len(capitals), len(start_laws))
     with progress("Preparing", None):
         simulator = _simulator(process, float(capitals[-1]), settings.seed, settings.threads)
-        # The steps' bias goes with their square, and is to fall as the standard error does.
-        simulator = simulator.with_step(simulator.motion.step * min(1, STEP_PATHS / settings.paths) ** 0.25)
+        # The bias goes with the square of the step, and is to fall as the standard error does.
+        shortening = min(1, STEP_PATHS / settings.paths) ** 0.25
+        simulator = simulator.with_step(simulator.motion.step * shortening)
         plan = choose_plan(process, simulator, aim, settings.paths)
 
-    def run(label: str, simulator: Simulator, paths: int, key: int) -> tuple[Estimate, int]:
+    def run(label: str, simulator: Simulator, paths: int, stream_key: int) -> tuple[Estimate, int]:
         with progress(label, 1) as advance:
-            tallies, jumps = simulator.run(plan, aim, capitals, laws, paths, key, advance)
-        return Estimate(*np.stack([estimate(tally, aim, plan, paths) for tally in tallies], axis=1)), jumps
+            tallies, jumps = simulator.run(plan, aim, capitals, start_laws, paths, stream_key, advance)
+        by_row = [estimate(tally, aim, plan, paths) for tally in tallies]
+        return Estimate(*np.stack(by_row, axis=1)), jumps
 
-    found, jumps = run("Simulating", simulator, settings.paths, MAIN_KEY)
-    notes = remarks.on_counts(found, aim, capitals, settings.paths)
-    if aim.order and (reason := why_infinite(process, aim, 2 * aim.order)):
+    main, jumps = run("Simulating", simulator, settings.paths, MAIN_KEY)
+    notes = remarks.on_counts(main, aim, capitals, settings.paths)
+    reason = why_infinite(process, aim, 2 * aim.order) if aim.order else ""
+    if reason:
         notes.append(f"The standard error is likely too small, since the estimate has no variance: {reason}.")
-    if plan.stages and (found.ruins < settings.paths).any():
-        notes.append(remarks.on_stopping(plan, found))
-    if (step := simulator.motion.step) < math.inf:
-        longer = simulator.with_step(COARSENING * step)
-        coarse, _ = run("Checking the time step", longer, max(settings.paths // 2, 2), COARSE_KEY)
-        # Noise may hide two errors of the difference. The splitting has order 2, but a table may have jumps.
-        gap = np.abs(coarse.value - found.value) + 2 * np.hypot(coarse.error, found.error)
-        bias = gap / (COARSENING ** (1 if simulator.motion.is_tabulated else 1.5) - 1)
-        bias = np.where(np.isfinite(bias), bias, 0.0)
-        notes.append(remarks.on_steps(step, bias, found.error))
-        found = found._replace(bias=found.bias + bias)
-    return Run(found, notes, settings.paths, jumps)
+    if plan.stages and (main.ruins < settings.paths).any():
+        notes.append(remarks.on_stopping(plan, main))
+
+    step = simulator.motion.step
+    if step < math.inf:
+        coarse_simulator = simulator.with_step(COARSENING * step)
+        coarse, _ = run("Checking the time step", coarse_simulator, max(settings.paths // 2, 2), COARSE_KEY)
+        order = TABULATED_ORDER if simulator.motion.is_tabulated else SMOOTH_ORDER
+        bias = _step_bias(main, coarse, order)
+        notes.append(remarks.on_steps(step, bias, main.error))
+        main = main._replace(bias=main.bias + bias)
+    return Run(main, notes, settings.paths, jumps)
+
+
+def _step_bias(fine: Estimate, coarse: Estimate, order: float) -> Array:
+    """Richardson's estimate |coarse − fine|/(COARSENING^order − 1) of the finer run's bias, or 0 where it has none."""
+    noise = NOISE_STANDARD_ERRORS * np.hypot(coarse.error, fine.error)
+    difference = np.abs(coarse.value - fine.value) + noise
+    bias = difference / (COARSENING**order - 1)
+    return np.where(np.isfinite(bias), bias, 0.0)
 
 
 def sample_paths(process: Process, capital: float, duration: float, count: int, seed: int) -> list[Array]:
-    """Paths to draw, each as [time or capital, point]. A path ends after the duration, or with its ruin."""
+    """So many paths from one capital, to draw. A path ends after the duration, or with its ruin.
+
+    Returns
+    -------
+    list of ndarray
+        Each is [2, point]: the times, and the capitals. A jump is two points at one time.
+    """
     simulator = _simulator(process, capital, seed, threads=1)
     step = min(simulator.motion.step, duration / SAMPLE_POINTS)
     job = simulator.with_step(step).job(Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law)
-    stride = max(1, int(duration * max(1 / simulator.events.waits.min(), 1 / step) / (2 * SAMPLE_POINTS)))
+    # Of a long path only every so many moves are kept.
+    move_rate = max(1 / simulator.events.waits.min(), 1 / step)
+    stride = max(1, int(duration * move_rate / (2 * SAMPLE_POINTS)))
     paths = []
     for index in range(count):
-        block, points = Block(job, simulator.draws, 1, stream(seed, SAMPLE_KEY, index)), [(0.0, capital)]
+        block = Block(job, simulator.draws, 1, stream(seed, SAMPLE_KEY, index))
+        points = [(0.0, capital)]
         while block.unfinished:
             block.walk(stride)
-            points += [(block.walker[TIME], block.walker[entry]) for entry in (BEFORE, CAPITAL)]
+            time = block.walker[TIME]
+            points += [(time, block.walker[BEFORE]), (time, block.walker[CAPITAL])]
         paths.append(np.transpose(points))
     return paths
