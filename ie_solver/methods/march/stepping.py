@@ -16,9 +16,11 @@ from ie_solver.methods.march.solution import MarchSolution
 from ie_solver.numerics.compiled import MODES
 from ie_solver.numerics.integrals import Integrals
 
-# The top two modes stand for all that are left out. Beside a kink, those add up to about three times as much.
+# The top two modes stand for all that are left out. Beside a kink, those add up to about three times as much,
+# and the top modes of several kinks can cancel. Held by test_the_estimate_covers_kinks_whose_top_modes_cancel.
 MODE_SAFETY_FACTOR = 8.0
 # The jump at an edge is the difference of two panels' errors there, and either may be larger. Empirical.
+# Held by test_the_estimate_covers_kinks_on_both_sides_of_an_edge.
 JUMP_SAFETY_FACTOR = 4.0
 
 INTEGRAL_ROUNDING = 8 * EPSILON  # The relative rounding of the kernel's integrals.

@@ -17,9 +17,10 @@ from ie_solver.numerics.laplace import LINE_TRUNCATION
 from ie_solver.numerics.roughness import roughness_of
 
 # The envelope of the upper frequencies stands for all that are left out. On a step of u the error is 5 times the
-# envelope, and on a kink 2.5 times.
+# envelope, and on a kink 2.5 times. Held by test_the_estimate_covers_the_error_on_a_kink.
 ENVELOPE_SAFETY_FACTOR = 8.0
 # The noise is a root mean square, for one rounding in each term, but a term has several and a sum can exceed its mean.
+# Held by test_the_estimate_covers_rounding_far_in_the_tail.
 NOISE_SAFETY_FACTOR = 8.0
 # The error of fitted phases is judged by the difference from a fit with 0.7 times as many. At worst the error only
 # falls in proportion to their number, and is then 2.3 times that difference.

@@ -8,6 +8,7 @@ of its frequency can have.
 
 # The bounds take a comb of the density p and the lowest frequency ω to have the height p/ω² if it is made of kinks,
 # and p/ω if of steps. All its harmonics together add up to π²/3 and π times as much.
+# Held by test_the_estimate_covers_steps_that_are_too_close_for_the_series.
 COMB_SAFETY_FACTOR = 4.0
 
 DENSITY_ALIASING = 20.0  # The damping times the period, in the Fourier series of such a density.

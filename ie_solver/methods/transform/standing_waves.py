@@ -20,6 +20,7 @@ from ie_solver.numerics.roughness import roughness_of
 
 # A walk on a lattice lands on 0 with about the probability spacing/jump. The spacing is taken as 1/ω, but a lattice is
 # blurred up to several times that: fitted phases follow at most 13 radians across an upward jump.
+# Held by test_the_bound_on_exact_returns_covers_a_gamblers_walk.
 RETURN_SAFETY_FACTOR = 16.0
 FREQUENCIES_PER_CELL = 4  # The grid of the bound has one cell for this many frequencies of the series.
 LARGEST_GAIN = 0.9  # Of one jump, on a line that has been moved left.

@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import ie_solver as ie
+from ie_solver.errors import UnsuitableMethod
 from ie_solver.laws.law import Atoms
+from ie_solver.methods import march
 from ie_solver.methods.march.compiled import ERROR, VALUE, fill_values, solve_panel
 from ie_solver.numerics import polynomials
 from ie_solver.numerics.compiled import MODES
@@ -15,8 +17,8 @@ from problems.distributions.catalogue import as_distribution
 from tests.laws import Minus
 from tests.oracles import as_floats, erlang_mixture, phase_type_transform
 
-FALL = Minus(stats.expon())
-GENERATOR = 1.25 * ie.Derivative() + ie.Jump(FALL)  # ψ = 0.8·exp(−x/5)
+DOWN_JUMP = Minus(stats.expon())
+GENERATOR = 1.25 * ie.Derivative() + ie.Jump(DOWN_JUMP)  # ψ = 0.8·exp(−x/5)
 
 
 def ruin_equation(jump, loading):
@@ -24,7 +26,7 @@ def ruin_equation(jump, loading):
 
 
 def marched(equation, at, tol=1e-8, atol=1e-15):
-    """Values and errors, or None."""
+    """The values and errors by the march, or None if it declines the equation or misses the goal."""
     goal = create_goal(equation, tol, atol, at)
     try:
         solution = solve_quietly(equation, goal, "march")
@@ -48,26 +50,47 @@ def test_the_estimate_covers_the_error_in_any_unit(seed):
 
 def test_relative_accuracy_holds_down_to_1e_minus_100():
     at = np.array([0, 10, 500, 1155])
-    values, errors = marched(ruin_equation(FALL, 0.25), at, atol=0)
+    values, errors = marched(ruin_equation(DOWN_JUMP, 0.25), at, atol=0)
     assert np.all(np.abs(values - 0.8 * np.exp(-at / 5)) <= errors)
     assert values[-1] < 1e-100
 
 
-class HiddenAtom(ie.Law):
-    """An exponential fall, and now and then one of 3, which it may fail to declare."""
+class RareAtoms(ie.Law):
+    """An exponential downward jump, and now and then one of the given sizes.
 
-    def __init__(self, is_declared):
+    Unless it declares them, the march takes it for a smooth law, with infinitely narrow peaks.
+    """
+
+    def __init__(self, sizes, is_declared):
+        self.sizes = np.array(sizes, float)
         self.is_declared = is_declared
 
     def upper_tail(self, size):
         return np.zeros_like(size)
 
     def lower_tail(self, size):
-        return (1 - 1e-4) * np.exp(-size) + 1e-4 * (size < 3)
+        return (1 - 1e-4) * np.exp(-size) + 1e-4 * (size[..., None] < self.sizes).mean(axis=-1)
 
     @property
     def atoms(self):
-        return (np.array([-3.0]), np.array([1e-4])) if self.is_declared else super().atoms
+        if not self.is_declared:
+            return super().atoms
+        return -self.sizes[::-1], np.full(len(self.sizes), 1e-4 / len(self.sizes))
+
+
+def assert_covers_undeclared_kinks(sizes, at):
+    values, errors = marched(ruin_equation(RareAtoms(sizes, False), 0.2), at, tol=1e-3)
+    general = ie.solve(ruin_equation(RareAtoms(sizes, True), 0.2), 1e-11, at=at)
+    assert np.all(np.abs(values - general(at)) <= errors + general.error(at))
+
+
+def test_the_estimate_covers_kinks_whose_top_modes_cancel():
+    assert_covers_undeclared_kinks([0.35, 1.31], at=[0.35, 1.31, 1.9])
+
+
+def test_the_estimate_covers_kinks_on_both_sides_of_an_edge():
+    """The first panel ends at 2. Each polynomial misses the kink beside that edge, so their errors partly cancel."""
+    assert_covers_undeclared_kinks([1.9998, 2.0001], at=[1.9998, 2 - 1e-9, 2.0001, 3])
 
 
 @pytest.mark.parametrize(
@@ -77,7 +100,7 @@ class HiddenAtom(ie.Law):
         (Minus(stats.gamma(400, scale=0.01)), None, 1e-5),
         (Minus(stats.lomax(1.1)), None, 1e-9),
         (Minus(stats.weibull_min(0.3)), None, 1e-8),
-        (HiddenAtom(False), HiddenAtom(True), 1e-3),
+        (RareAtoms([3], False), RareAtoms([3], True), 1e-3),
     ],
     ids=["singular", "narrow", "heavy", "singular and heavy", "kinked"],
 )
@@ -88,14 +111,14 @@ def test_it_agrees_with_the_general_method(jump, twin, tol):
     assert np.all(np.abs(values - general(at)) <= errors + general.error(at))
 
 
-@pytest.mark.parametrize(("outside", "limit"), [(0, 1), (3, 2), (1j, 0)])
-def test_any_start_exterior_and_sign(outside, limit):
-    equation = ie.Equation(-7 * GENERATOR, domain=(-4, np.inf), exterior=(outside, limit))
+@pytest.mark.parametrize(("below", "limit"), [(0, 1), (3, 2), (1j, 0)])
+def test_any_start_exterior_and_sign(below, limit):
+    equation = ie.Equation(-7 * GENERATOR, domain=(-4, np.inf), exterior=(below, limit))
     at = np.array([-4, 0, 30, 90])
     solution = ie.solve(equation, at=at[:-1])
     assert solution.method == "galerkin"
     assert solution(at[:-1]).tolist() == marched(equation, at[:-1], atol=None)[0].tolist()
-    exact = limit + (outside - limit) * 0.8 * np.exp(-(at + 4) / 5)
+    exact = limit + (below - limit) * 0.8 * np.exp(-(at + 4) / 5)
     assert np.all(np.abs(solution(at) - exact) <= solution.error(at))
     assert np.abs(solution.evaluate(90, extend=False)[0] - exact[-1]) <= solution.evaluate(90, extend=False)[1]
 
@@ -105,7 +128,7 @@ def test_any_start_exterior_and_sign(outside, limit):
     [
         {"operator": GENERATOR - 0.1 * ie.Identity()},
         {"operator": GENERATOR + ie.Derivative(2)},
-        {"operator": GENERATOR + ie.Jump(FALL) / 9},
+        {"operator": GENERATOR + ie.Jump(DOWN_JUMP) / 9},
         {"operator": GENERATOR + ie.Derivative() * np.sqrt},
         {"operator": GENERATOR + 1j * ie.Derivative()},
         {"operator": GENERATOR - 0.5 * ie.Derivative()},
@@ -120,32 +143,38 @@ def test_any_start_exterior_and_sign(outside, limit):
     ],
 )
 def test_other_equations_are_left_to_the_general_method(changes):
-    assert marched(ie.Equation(**{"operator": GENERATOR, "exterior": (1, 0)} | changes), [1]) is None
+    equation = ie.Equation(**{"operator": GENERATOR, "exterior": (1, 0)} | changes)
+    with pytest.raises(UnsuitableMethod, match="not one component that outruns"):
+        march.solve(equation, create_goal(equation, 1e-8, at=[1]), brief=True)
 
 
 def test_a_goal_that_is_out_of_reach_is_left_to_the_general_method():
-    assert marched(ruin_equation(FALL, 1e-4), [1], tol=1e-12) is None
-    assert marched(ruin_equation(FALL, 0.25), [2000], atol=0) is None
+    assert marched(ruin_equation(DOWN_JUMP, 1e-4), [1], tol=1e-12) is None
+    assert marched(ruin_equation(DOWN_JUMP, 0.25), [2000], atol=0) is None
 
 
 def test_solve_panel_against_a_dense_solve():
     rate, precision, widths = 0.8, 1e-3, np.array([1.0, 2.0])
-    integrals, scales = Integrals(FALL.lower.table, 3), polynomials.weights_of_modes(MODES)
+    integrals, scales = Integrals(DOWN_JUMP.lower.table, 3), polynomials.weights_of_modes(MODES)
     blocks = integrals.pairs(np.array([0.0, -2.0]), np.full(2, 2.0), widths, MODES)
     before, own = rate * scales[:, None] * blocks * widths[:, None, None]
-    states = np.random.default_rng(0).normal(size=(2, 2, MODES))
+    coefficients = np.random.default_rng(0).normal(size=(2, 2, MODES))
     nodes, weights = polynomials.gauss(40)
     load = rate * scales * (weights * np.exp(-1 - 2 * nodes) @ polynomials.basis(nodes, MODES))
-    value = np.linalg.solve(np.eye(MODES) - own, load + before @ states[0, VALUE])
-    error = np.linalg.solve(np.eye(MODES) - own, precision * value + before @ states[0, ERROR])
+    value = np.linalg.solve(np.eye(MODES) - own, load + before @ coefficients[0, VALUE])
+    error = np.linalg.solve(np.eye(MODES) - own, precision * value + before @ coefficients[0, ERROR])
     moments = integrals.moments(np.ones(1), widths[1:], MODES + 1)[0]
-    found = solve_panel(rate, precision, blocks, widths, moments, np.exp(-3), states)
-    assert states[1] == pytest.approx(np.array([value, error]), abs=1e-13)
-    assert found == pytest.approx((*polynomials.basis(np.array([0.0, 1]), MODES) @ value, 0), abs=1e-12)
+    edges_and_top_modes = solve_panel(rate, precision, blocks, widths, moments, np.exp(-3), coefficients)
+    assert coefficients[1] == pytest.approx(np.array([value, error]), abs=1e-13)
+    assert edges_and_top_modes == pytest.approx((*polynomials.basis(np.array([0.0, 1]), MODES) @ value, 0), abs=1e-12)
 
 
 def test_fill_values_against_the_basis():
-    states, panels, places = np.random.default_rng(0).normal(size=(3, 2, MODES)), np.array([2, 0, 1]), np.r_[0, 0.3, 1]
-    found = np.empty((2, 3))
-    fill_values(states, panels, places, found)
-    assert found == pytest.approx(np.einsum("irk,ik->ri", states[panels], polynomials.basis(places, MODES)))
+    coefficients, panels, positions = (
+        np.random.default_rng(0).normal(size=(3, 2, MODES)),
+        np.array([2, 0, 1]),
+        np.r_[0, 0.3, 1],
+    )
+    series = np.empty((2, 3))
+    fill_values(coefficients, panels, positions, series)
+    assert series == pytest.approx(np.einsum("irk,ik->ri", coefficients[panels], polynomials.basis(positions, MODES)))

@@ -37,6 +37,27 @@ def test_a_density_goes_on_a_grid():
     assert_covered(model.solve("ruin", [0, 2.5], horizon=3, method="seal"), exact)
 
 
+def test_the_estimate_covers_a_peak_that_is_narrower_than_the_grid():
+    """Two claims always ruin. One claim X is survived if it comes late enough, with the probability (u + c − X)₊/c."""
+    shape, mean, intensity, premium, capital = 1e7, 1.3, 0.1, 0.25, 1.0499
+    final, scale = capital + premium, mean / shape
+    shortfall = final * stats.gamma.cdf(final, shape, scale=scale) - mean * stats.gamma.cdf(
+        final, shape + 1, scale=scale
+    )
+    exact = 1 - np.exp(-intensity) * (1 + intensity * shortfall / premium)
+    claims = {"dist": "gamma", "shape": shape, "scale": scale}
+    model = problems.CramerLundberg(claim_intensity=intensity, claim_size=claims, premium_rate=premium)
+    result = model.solve("ruin", [capital, 2], horizon=1, tol=1e-2, method="seal")
+    assert abs(result.value[0] - exact) <= result.error[0]
+
+
+def test_the_density_on_a_grid_agrees_with_the_transform():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=0.9)
+    reference = model.solve("ruin-time-density", [0, 2.5], horizon=2, method="transform")
+    result = model.solve("ruin-time-density", [0, 2.5], horizon=2, tol=1e-3, method="seal")
+    assert_covered(result, reference.value, reference.error)
+
+
 def test_a_chain_is_refused():
     model = problems.MarkovClaims(
         claim_intensity=[1, 2],
@@ -50,22 +71,22 @@ def test_a_chain_is_refused():
 
 def test_the_kernel_of_the_crossings():
     random = np.random.default_rng(0)
-    grid, means, found = random.random((30, len(COUNTS))), np.linspace(0, 12, 30), np.empty(30)
-    fill_crossings(grid, means, RECIPROCALS, found)
-    assert found == pytest.approx((grid * stats.poisson.pmf(COUNTS, means[:, None])).sum(axis=1), rel=1e-13)
+    grid, means, filled = random.random((30, len(COUNTS))), np.linspace(0, 12, 30), np.empty(30)
+    fill_crossings(grid, means, RECIPROCALS, filled)
+    assert filled == pytest.approx((grid * stats.poisson.pmf(COUNTS, means[:, None])).sum(axis=1), rel=1e-13)
 
 
 def test_the_kernel_of_the_ballot_theorem():
-    random, step, density = np.random.default_rng(1), 0.25, 1.3
+    random, step, intensity = np.random.default_rng(1), 0.25, 1.3
     listed = np.sort(random.uniform(0, 6, 50)), random.integers(0, 12, 50), random.random(50)
-    grid, climbs, found = random.random((24, len(COUNTS))), np.sort(random.uniform(0.1, 6, 9)), np.empty((2, 9))
+    grid, climbs, filled = random.random((24, len(COUNTS))), np.sort(random.uniform(0.1, 6, 9)), np.empty((2, 9))
     nodes, counts = np.indices(grid.shape).reshape(2, -1)
     sums, counts, masses = map(np.append, listed, (step * nodes, counts, grid.ravel()))
 
     def plain(climbs):
-        chances = stats.poisson.pmf(counts, density * climbs[:, None])
-        return (chances * np.maximum(1 - sums / climbs[:, None], 0)) @ masses
+        probabilities = stats.poisson.pmf(counts, intensity * climbs[:, None])
+        return (probabilities * np.maximum(1 - sums / climbs[:, None], 0)) @ masses
 
-    fill_survivals(listed, grid, step, density, climbs, RECIPROCALS, found)
-    assert found[0] == pytest.approx(plain(climbs), rel=1e-13)
-    assert found[1] == pytest.approx((plain(climbs + 1e-6) - plain(climbs - 1e-6)) / 2e-6, rel=1e-6)
+    fill_survivals(listed, grid, step, intensity, climbs, RECIPROCALS, filled)
+    assert filled[0] == pytest.approx(plain(climbs), rel=1e-13)
+    assert filled[1] == pytest.approx((plain(climbs + 1e-6) - plain(climbs - 1e-6)) / 2e-6, rel=1e-6)

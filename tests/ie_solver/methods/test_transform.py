@@ -8,11 +8,16 @@ from scipy import stats
 
 import ie_solver as ie
 import problems
+from ie_solver.analysis.additive import read_process
+from ie_solver.laws.law import Atoms
 from ie_solver.methods.transform.resolvents import resolvent_sums
+from ie_solver.methods.transform.standing_waves import probability_of_exact_return
 from tests import oracles
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 GENERATOR = [[-0.5, 0.4, 0.1], [2, -3, 1], [0.2, 0.2, -0.4]]
+STEP_UP = ie.Jump(Atoms(np.ones(1), np.ones(1)))
+STEP_DOWN = ie.Jump(Atoms(-np.ones(1), np.ones(1)))
 
 
 def assert_covered(result, exact, slack=1e-15):
@@ -59,7 +64,7 @@ def test_upward_jumps_agree_with_the_panels(premiums, options):
     assert_covered(model.solve("ruin", [0, 2, 9], method="transform", tol=1e-6, **options), panels.value, panels.error)
 
 
-def test_the_teeth_of_claims_on_a_lattice_are_summed():
+def test_the_harmonics_of_claims_on_a_lattice_are_summed():
     probabilities, capitals = [0, 0.5, 0, 0.3, 0.2], [0, 3, 7.25]
     claims = {"dist": "discrete", "values": range(5), "probs": probabilities}
     model = problems.CramerLundberg(claim_intensity=1, claim_size=claims, premium_rate=2.43)
@@ -67,14 +72,41 @@ def test_the_teeth_of_claims_on_a_lattice_are_summed():
     assert_covered(model.solve("ruin", capitals, horizon=60, method="transform", tol=1e-6), exact, 1e-13)
 
 
+def test_the_estimate_covers_the_error_on_a_kink():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=[1], premium_rate=1.25)
+    exact = oracles.lattice_ruin_by(0.8, 2, 1.25, [0, 1])
+    assert_covered(model.solve("ruin", [2], horizon=0.8, tol=1e-2, method="transform"), exact)
+
+
+def test_the_estimate_covers_rounding_far_in_the_tail():
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=EXPONENTIAL, premium_rate=1.0625)
+    capitals = np.linspace(170, 1000, 300)
+    result = model.solve("ruin", capitals, tol=1e-6, method="transform")
+    assert np.all(np.abs(result.value - np.exp(-capitals / 17) / 1.0625) <= result.error)
+
+
+def test_the_estimate_covers_steps_that_are_too_close_for_the_series():
+    """Without a drift, each of the ⌊x⌋ + 1 jumps that lead below 0 is discounted alike."""
+    equation = ie.Equation(STEP_DOWN - 1e-3 * ie.Identity(), exterior=(1, 0))
+    at = np.array([399.98, 400.02])
+    solution = ie.solve(equation, 0.1, "transform", at=at)
+    assert np.all(np.abs(solution(at) - 1.001 ** -(np.floor(at) + 1)) <= solution.error(at))
+
+
+def test_the_bound_on_exact_returns_covers_a_gamblers_walk():
+    """From 0 the walk goes up with the probability 2/3, and then comes back with 1/2. 26 phases resolve ω = 13."""
+    process = read_process(ie.Equation(2 * STEP_UP + STEP_DOWN, exterior=(1, 0)))
+    assert 1 / 3 <= probability_of_exact_return(process, None, frequency=13.0) <= 1
+
+
 def test_a_million_claims_at_a_negative_loading():
     """From capital 0 the ballot theorem gives the survival E(1 − S/c)₊, and S is a mixture of gamma laws."""
     claims, premium = 1e6, 0.999e6
     counts = np.arange(990_000, 1_010_000)
-    chances = np.exp(np.cumsum(np.log(claims / counts)))
+    probabilities = np.exp(np.cumsum(np.log(claims / counts)))
     shortfalls = stats.gamma.cdf(premium, counts) - counts / premium * stats.gamma.cdf(premium, counts + 1)
     model = problems.CramerLundberg(claim_intensity=claims, claim_size=EXPONENTIAL, premium_rate=premium)
-    assert_covered(model.solve("ruin", [0], horizon=1), 1 - chances @ shortfalls / chances.sum(), 1e-12)
+    assert_covered(model.solve("ruin", [0], horizon=1), 1 - probabilities @ shortfalls / probabilities.sum(), 1e-12)
 
 
 def test_the_density_is_the_slope_of_the_probability():
