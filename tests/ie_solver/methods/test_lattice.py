@@ -63,6 +63,14 @@ def test_a_drift_raises_the_level_on_its_way(horizon):
     assert_exact(solution, at, [oracles.lattice_ruin_by(horizon, level, 1.3, [0, 0.5, 0.5]) for level in at])
 
 
+def test_switching_between_equal_states_changes_nothing():
+    switching = ie.kron(np.array([[-1.0, 1], [3, -3]]), ie.Identity())
+    generator = ie.kron(np.eye(2), 1.3 * ie.Derivative() + jump(-2, -1)) + switching
+    at = np.array([0.8, 2])
+    solution = evolve_quietly(passage(generator), 2, Goal(1e-10, at=at))
+    assert_exact(solution, at, [oracles.lattice_ruin_by(2, level, 1.3, [0, 0.5, 0.5]) for level in at])
+
+
 @pytest.mark.parametrize(
     ("generator", "reason"),
     [

@@ -72,6 +72,13 @@ def test_the_harmonics_of_claims_on_a_lattice_are_summed():
     assert_covered(model.solve("ruin", capitals, horizon=60, method="transform", tol=1e-6), exact, 1e-13)
 
 
+def test_the_harmonics_are_summed_in_the_density_too():
+    model = problems.CramerLundberg(claim_intensity=120, claim_size=[1], loading=-0.05)
+    exact = model.solve("ruin-time-density", [0], horizon=1.01, method="lattice")
+    result = model.solve("ruin-time-density", [0], horizon=1.01, method="transform", tol=1e-3)
+    assert_covered(result, exact.value, exact.error)
+
+
 def test_the_estimate_covers_the_error_on_a_kink():
     model = problems.CramerLundberg(claim_intensity=1, claim_size=[1], premium_rate=1.25)
     exact = oracles.lattice_ruin_by(0.8, 2, 1.25, [0, 1])
