@@ -39,14 +39,14 @@ def test_exponential_claims_by_a_horizon_in_any_unit(log_claims, percent, spread
 
 @pytest.mark.parametrize(("discount", "diffusion"), [(0, 0), (0.3, 0), (0, 0.7), (2, 0.1)])
 def test_a_chain_with_a_diffusion_and_a_discount(discount, diffusion):
-    size, form = oracles.erlang_mixture([0.3, 0.7], [3, 1], [0.9, 0.2])
+    size, form = oracles.erlang_mixture([0.3, 0.7], [2, 1], [0.9, 0.2])
     intensities, capitals = [1, 0, 2.5], [0, 0.4, 7, 30]
     model = problems.Surplus(
         claim_intensity=intensities, claim_generator=GENERATOR, claim_size=size, premium_rate=2.2, diffusion=diffusion
     )
     result = model.solve("ruin-time-transform", capitals, discount=discount, method="transform")
     exact = oracles.as_floats(
-        oracles.phase_type_transform(form, intensities, GENERATOR, 2.2, capitals, discount, diffusion)
+        oracles.phase_type_transform(form, intensities, GENERATOR, 2.2, capitals, discount, diffusion, digits=25)
     )
     assert result.converged
     assert np.all(np.abs(result.by_state - exact) <= result.state_errors + 1e-16)
