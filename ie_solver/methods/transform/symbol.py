@@ -151,7 +151,7 @@ class Symbol:
         first = self.process.states
         for rates, fit, landing_states in self._up_jumps:
             for state in landing_states:
-                blocks.append((slice(first, first + fit.order), rates, fit, state))
+                blocks.append((slice(first, first + fit.order), rates, fit, int(state)))
                 first += fit.order
         return blocks
 
