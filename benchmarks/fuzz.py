@@ -116,7 +116,7 @@ def with_key(keys: Table, key: str) -> Table:
 def places() -> list[tuple[Table, tuple[Any, ...]]]:
     """A sound model and a way into it, for every key of every model and law, and every entry of a list."""
     found = []
-    for name in (name for name in MODELS if example_file(name).exists()):
+    for name in (name for name in sorted(MODELS) if example_file(name).exists()):
         keys = example(name)
         found += [(with_key(keys, key), (key,)) for key in MODELS[name].key_names()]
         found += [(keys, path) for path in paths(keys) if len(path) > 1]

@@ -86,7 +86,7 @@ def memory() -> str:
 
 def examples() -> str:
     rows = []
-    for name, kind in MODELS.items():
+    for name, kind in sorted(MODELS.items()):
         if issubclass(kind, problems.RuinModel):
             run = problems.load(example_file(name)).simulate
             result, seconds = timed(partial(run, at=[0, 5], horizon=20, paths=20_000, seed=1, threads=1))

@@ -27,7 +27,7 @@ METHOD_CLASSES = {
 # The solvers for passage below a level at constant rates, each a module with `solve(equation, goal, brief)`.
 SPECIAL = {
     "lattice": "ie_solver.methods.lattice",
-    "march": "ie_solver.methods.march.stepping",
+    "march": "ie_solver.methods.march",
     "seal": "ie_solver.methods.seal",
     "transform": "ie_solver.methods.transform",
 }

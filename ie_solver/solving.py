@@ -16,7 +16,7 @@ from ie_solver.equation import Equation
 from ie_solver.errors import ConvergenceWarning, EquationError
 from ie_solver.goal import Goal, Instant
 from ie_solver.solution import Solution, points_of
-from ie_solver.stop_reasons import what_holds
+from ie_solver.stop_reasons import describe_accuracy
 
 MAX_POINTS = 2_000_000
 
@@ -241,7 +241,7 @@ def _checked_times(time: Any) -> Array:
 def _explain_miss(outcome: Outcome, goal: Goal) -> str:
     miss = f"{outcome.solver} did not reach tol={goal.tol:g}: the error is {outcome.error_ratio:.3g} times too large"
     sizes, errors = goal.misses(outcome.approximation)
-    return f"{miss}, because {outcome.stop_reason}. {what_holds(sizes, errors)}"
+    return f"{miss}, because {outcome.stop_reason}. {describe_accuracy(sizes, errors)}"
 
 
 def _warn_if_missed(solution: Solution) -> None:
