@@ -1,132 +1,116 @@
-"""From what a user writes to a distribution."""
+"""The laws that have a name, and the types of the keys that take a law."""
 
 from collections.abc import Mapping
 from contextlib import suppress
-from numbers import Number
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from ie_solver import Law
-from problems.distributions import composite, continuous, discrete, phase_type, signed
 from problems.distributions.base import Distribution, require_non_negative
-from problems.distributions.foreign import Foreign, from_family, scipy_families
-from problems.errors import BadKey, InputError, suggestion
+from problems.distributions.composite import Layer, Mixture
+from problems.distributions.continuous import Exponential, Gamma, Lognormal, Lomax, Pareto1, Uniform, Weibull
+from problems.distributions.conversion import NAMED, as_distribution, from_mapping
+from problems.distributions.conversion import nested_laws as nested_laws  # RENAMED
+from problems.distributions.discrete import Constant, Discrete, Empirical
+from problems.distributions.phase_type import PhaseType
+from problems.distributions.signed import Normal, SignedConstant, SignedDiscrete, SignedObservations, SignedUniform
 from problems.keys import List
 
-MAX_DEPTH = 20
-MAX_PARTS = 1000
+__all__ = ["NAMED", "Signed", "Size"]
 
-NAMED: dict[str, Any] = {
-    "exponential": continuous.Exponential,
-    "gamma": continuous.Gamma,
-    "lognormal": continuous.Lognormal,
-    "weibull": continuous.Weibull,
-    "lomax": continuous.Lomax,
-    "pareto1": continuous.Pareto1,
-    "uniform": continuous.Uniform,
-    "normal": signed.Normal,
-    "constant": discrete.Constant,
-    "discrete": discrete.Discrete,
-    "mixture": composite.Mixture,
-    "phase-type": phase_type.PhaseType,
-    "empirical": discrete.Empirical,
-    "layer": composite.Layer,
-}
-
-
-def as_distribution(value: Any) -> Distribution:
-    """A table of keys with `dist`, a scipy law, a `Law`, or an array of observations."""
-    if isinstance(value, Distribution):
-        return value
-    if isinstance(value, Mapping):
-        nested_laws(value)
-        return _from_keys(value)
-    if hasattr(value, "support") and hasattr(value, "components"):  # scipy's Mixture hides its parts' kinks.
-        return composite.Mixture(weights=value.weights, components=value.components)
-    if isinstance(value, Law) or hasattr(value, "support"):
-        return Foreign(value)
-    if isinstance(value, Number | str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
-        example = f'"constant", value = {value}' if type(value) in (int, float) else '"exponential", mean = 1'
-        raise InputError(f"must be a distribution, such as {{ dist = {example} }}, not {value!r:.40}.")
-    return discrete.Observations(value)
+NAMED.update(
+    {
+        "exponential": Exponential,
+        "gamma": Gamma,
+        "lognormal": Lognormal,
+        "weibull": Weibull,
+        "lomax": Lomax,
+        "pareto1": Pareto1,
+        "uniform": Uniform,
+        "normal": Normal,
+        "constant": Constant,
+        "discrete": Discrete,
+        "mixture": Mixture,
+        "phase-type": PhaseType,
+        "empirical": Empirical,
+        "layer": Layer,
+    }
+)
 
 
-def nested_laws(keys: Mapping[Any, Any]) -> list[Any]:
-    """The table of a law and those inside it. Raises past the limits, before any of them is built."""
-    found, level = [], [keys]
-    for _ in range(MAX_DEPTH):
-        found += level
-        lists = [table.get("components") for table in level]
-        inner = [table.get("of") for table in level]
-        inner += [part for parts in lists if isinstance(parts, list | tuple) for part in parts[: MAX_PARTS + 1]]
-        level = [part for part in inner if isinstance(part, Mapping)]
-        if len(found) + sum(part is not None for part in inner) > MAX_PARTS + 1:
-            raise InputError(f"is made of too many laws; the limit is {MAX_PARTS:,} components in all.")
-        if not level:
-            return found
-    raise InputError(f"mixtures and layers are nested too deeply; the limit is {MAX_DEPTH} levels.")
-
-
-def _from_keys(keys: Mapping[Any, Any], named: Mapping[str, Any] = NAMED) -> Distribution:
-    name, parameters = keys.get("dist"), {key: value for key, value in keys.items() if key != "dist"}
-    if not isinstance(name, str):
-        cause = "missing" if name is None else f"must be text, not {name!r:.40}"
-        raise BadKey("dist", f"{cause}. It names the distribution: {', '.join(NAMED)}, or any in scipy.stats.")
-    if name in named:
-        return named[name].from_keys(parameters)
-    if name == "pareto":
-        raise BadKey(
-            "dist",
-            "pareto is ambiguous. Use lomax (tail (1 + x/scale)^-shape) or pareto1 (tail (x/min)^-shape).",
-        )
-    families = scipy_families()
-    if name not in families:
-        advice = suggestion(name, [*NAMED, *sorted(families.keys() - {"pareto"})])
-        advice = advice if advice.endswith("?") else f"Choose from: {', '.join(NAMED)}, or any name in scipy.stats."
-        raise BadKey("dist", f"{name!r:.40} is unknown. {advice}")
-    return from_family(families[name], parameters)
-
-
-def _size(value: Any) -> Distribution:
+def _as_size(value: Any) -> Distribution:
     size = require_non_negative(as_distribution(value))
     _ = size.upper  # A law that cannot be tabulated fails here, under its key.
     return size
 
 
-Size = Annotated[Distribution, BeforeValidator(_size)]
+Size = Annotated[Distribution, BeforeValidator(_as_size)]
+"""The type of a model's key that takes the law of a size, which is never negative.
+
+Annotate a key of your own model with it. The key then holds a `Distribution`, and accepts any of these:
+
+- a mapping with `dist` and the keys of that law, as in a model file;
+- a frozen `scipy.stats` law, or one of scipy's random-variable objects;
+- an array of observations, which are equally likely;
+- an `ie_solver.Law` of your own, or the `Distribution` of another model.
+
+Raises
+------
+InputError
+    When the model is made, if the law can be negative, has a bad key, or cannot be tabulated.
+
+Examples
+--------
+>>> import problems
+>>> class Reinsured(problems.CramerLundberg):
+...     recovery: problems.Size
+>>> claims = {"dist": "gamma", "shape": 2, "rate": 4}
+>>> model = Reinsured(claim_intensity=1, loading=0.25, claim_size=claims, recovery=[0.1, 0.3])
+>>> print(f"{model.claim_size.mean:.6f} {model.recovery.mean:.6f}")
+0.500000 0.200000
+"""
 
 
-def _signed(value: Any) -> Distribution:
-    law = None
+def _as_signed(value: Any) -> Distribution:
     if isinstance(value, Mapping):
-        nested_laws(value)
-        law = _from_keys(value, NAMED | SIGNED)
-    elif hasattr(value, "__len__"):
-        with suppress(TypeError, ValueError):  # Whatever is wrong with it is named below.
-            if np.isrealobj(value) and np.min(value) < 0:
-                law = signed.SignedObservations(value)
-    law = law or as_distribution(value)
-    _ = law.upper, law.lower
+        law = from_mapping(value, NAMED | _SIGNED_CLASSES)
+    else:
+        law = _signed_observations(value) or as_distribution(value)
+    _ = law.upper, law.lower  # A law that cannot be tabulated fails here, under its key.
     return law
 
 
-Signed = Annotated[Distribution, BeforeValidator(_signed)]
+def _signed_observations(value: Any) -> Distribution | None:
+    """The law of an array with a negative entry. None for anything else, whose faults `as_distribution` names."""
+    if hasattr(value, "__len__"):
+        with suppress(TypeError, ValueError):
+            if np.isrealobj(value) and np.min(value) < 0:
+                return SignedObservations(value)
+    return None
 
 
-class SignedMixture(composite.Mixture):
+Signed = Annotated[Distribution, BeforeValidator(_as_signed)]
+"""The type of a key that takes what `Size` takes, and also laws with negative values."""
+
+
+class SignedMixture(Mixture):
+    """A `Mixture` whose components may be negative."""
+
     components: List[Signed]
 
 
-class SignedLayer(composite.Layer):
+class SignedLayer(Layer):
+    """A `Layer` of a loss that may be negative."""
+
     of: Signed
 
 
-SIGNED: dict[str, Any] = {
-    "uniform": signed.SignedUniform,
-    "constant": signed.SignedConstant,
-    "discrete": signed.SignedDiscrete,
+# The names whose usual class refuses negative numbers.
+_SIGNED_CLASSES: dict[str, Any] = {
+    "uniform": SignedUniform,
+    "constant": SignedConstant,
+    "discrete": SignedDiscrete,
     "mixture": SignedMixture,
     "layer": SignedLayer,
 }

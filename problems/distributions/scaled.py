@@ -11,36 +11,57 @@ from problems.distributions.base import Distribution, PhaseForm
 
 
 class Scaled(Distribution):
-    """factor·X for a factor above 0, which shares the table of X."""
+    """The law of factor·X, which shares the table of X.
+
+    Parameters
+    ----------
+    of : Distribution
+        The law of the size X.
+    factor : float
+        A number above 0.
+    """
 
     def __init__(self, of: Distribution, factor: float) -> None:
-        self.of, self.factor = of, factor
+        self.of = of
+        self.factor = factor
 
     def upper_tail(self, size: Array) -> Array:
+        """P(factor·X > size)."""
         return self.of.upper_tail(size / self.factor)
 
     @property
     def atoms(self) -> tuple[Array, Array]:
-        return self.factor * self.of.atoms[0], self.of.atoms[1]
+        """The scaled atoms of X, and their masses."""
+        values, masses = self.of.atoms
+        return self.factor * values, masses
 
     @property
     def kinks(self) -> Array:
+        """The scaled kinks of X."""
         return self.factor * self.of.kinks
 
     @property
     def is_discrete(self) -> bool:
+        """Whether X has only atoms."""
         return self.of.is_discrete
 
     @cached_property
     def upper(self) -> Tail | None:
-        if (tail := self.of.upper) is None:
+        """The table of X, with its edges and typical sizes scaled."""
+        tail = self.of.upper
+        if tail is None:
             return None
         table = replace(tail.table, edges=self.factor * tail.table.edges)
         return replace(tail, table=table, scale=self.factor * tail.scale, bulk=self.factor * tail.bulk)
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
+        """Draw values of X, and scale them."""
         return self.factor * self.of.draw(random, count)
 
     def phase_form(self) -> PhaseForm | None:
+        """The phases of X with their rates divided by the factor, or None if X has none."""
         form = self.of.phase_form()
-        return form and (form[0], form[1] / self.factor)
+        if form is None:
+            return None
+        initial, generator = form
+        return initial, generator / self.factor

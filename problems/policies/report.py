@@ -1,4 +1,4 @@
-"""The sections on a portfolio of policies."""
+"""The sections of the report on a portfolio of policies."""
 
 from __future__ import annotations
 
@@ -28,16 +28,26 @@ from problems.report.page import ReportPlan
 
 if TYPE_CHECKING:
     from problems.policies.models import PolicyArrivals
+    from problems.results.result import Result
 
-RUIN_TOL, RUIN_FLOOR = 1e-2, 1e-5  # Each further digit of ruin on the way costs many seconds.
-SECTIONS_OF_A_BRACKET, ROUNDS = 8, 5  # They narrow a capital to 3e-5 of its first bracket.
+# Each further digit of ruin on the way costs many seconds.
+RUIN_TOL = 1e-2
+RUIN_ATOL = 1e-5
+# The search for a capital cuts its bracket into so many intervals, so many times: to 3e-5 of its first width.
+SEARCH_INTERVALS = 8
+SEARCH_ROUNDS = 5
+SEARCH_TOL = 1e-5
+HEADLINE_DIGITS = 4
 
 
 class PolicyCase(Case):
+    """What the sections share. The main quantity is the probability of a shortfall at the middle horizon."""
+
     model: PolicyArrivals
 
     @property
     def quantity(self) -> str:
+        """The name of the main quantity."""
         return "terminal-ruin"
 
     @property
@@ -47,14 +57,17 @@ class PolicyCase(Case):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The options of the main quantity."""
         return {"horizon": self.middle_horizon}
 
     @cached_property
-    def moments(self) -> list[Any]:
-        return [self.solve(name, self.horizons) for name in ("gain-mean", "gain-variance")]
+    def moments(self) -> tuple[Result, Result]:
+        """The mean and the variance of the gain at each horizon."""
+        return self.solve("gain-mean", self.horizons), self.solve("gain-variance", self.horizons)
 
 
 def the_model(case: PolicyCase) -> Blocks:
+    """The model in words, and the formula of its capital."""
     yield from common.in_words(case)
     yield Text("From a capital u, the capital at the time t is")
     yield formula("U ( t ) = u", "+ ∑ _ cₖ _ ( t − tₖ )", "− ∑ _ [ cₖ _ ( t − sₖ ) + Yₖ ]")
@@ -68,66 +81,85 @@ def the_model(case: PolicyCase) -> Blocks:
 
 
 def shortfall(case: PolicyCase) -> Blocks:
-    main, when = case.main, f"at time {given(case.middle_horizon)}"
+    """The probability that the capital is negative at the middle horizon, as a table and a curve."""
+    result = case.main
+    when = f"at time {given(case.middle_horizon)}"
+    caption = f"The probability of a shortfall {when}"
     yield Text(f"The chance that the capital is below 0 {when}. An earlier fall that it recovers from does not count.")
-    yield common.result_table(f"The probability of a shortfall {when}", main, "probability")
-    yield from remarks(main)
-    yield common.headline(main, f"chance of a shortfall {when}")
-    yield picture(f"The probability of a shortfall {when}", common.curves(case, {"": case.curve()}, "probability"))
+    yield common.result_table(caption, result, "probability")
+    yield from remarks(result)
+    yield common.headline(result, f"chance of a shortfall {when}")
+    yield picture(caption, common.curves(case, {"": case.curve()}, "probability"))
 
 
 def horizons(case: PolicyCase) -> Blocks:
+    """The gain's mean and standard deviation, and the probability of a shortfall, at every horizon."""
     mean, variance = case.moments
     deviations = np.sqrt(variance.value)
-    columns = {"time": list(map(given, case.horizons)), "mean": values(mean)}
-    columns["standard deviation"] = list(map(shown, deviations, variance.error / deviations))
+    columns = {
+        "time": list(map(given, case.horizons)),
+        "mean": values(mean),
+        "standard deviation": list(map(shown, deviations, variance.error / deviations)),
+    }
     yield columns_table("The gain U(t) − u", columns)
-    index = case.horizons.index(case.middle_horizon)
-    yield Finding(shown(mean.value[index], mean.error[index], 4), f"mean gain by time {given(case.middle_horizon)}")
+    middle = case.horizons.index(case.middle_horizon)
+    middle_mean = shown(mean.value[middle], mean.error[middle], HEADLINE_DIGITS)
+    yield Finding(middle_mean, f"mean gain by time {given(case.middle_horizon)}")
     yield from common.by_horizon(case, "terminal-ruin", "The probability of a shortfall", "at time")
 
 
 def ruin(case: PolicyCase) -> Blocks:
+    """The probability of ruin at any time up to the middle horizon. It needs independent epochs."""
     if case.model.marks:
         raise InputError("Times with laws of their own give a law at each time, but no paths that could be ruined.")
     yield Text("The chance that the capital is below 0 at some time before the horizon, beside that at its end.")
-    result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=RUIN_FLOOR, **case.options)
-    columns = {"capital": list(map(given, case.points)), "ruin": values(result, RUIN_FLOOR)}
-    columns["shortfall at the end"] = values(case.main, 10 * HORIZON_ATOL)
+    result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=RUIN_ATOL, **case.options)
+    columns = {
+        "capital": list(map(given, case.points)),
+        "ruin": values(result, RUIN_ATOL),
+        "shortfall at the end": values(case.main, 10 * HORIZON_ATOL),
+    }
     yield columns_table(f"Ruin within {given(case.middle_horizon)}", columns)
     yield from remarks(result)
 
 
 def required_capital(case: PolicyCase) -> Blocks:
+    """The least capital that meets each target for the probability of a shortfall, at every horizon."""
     yield Text("The least starting capital that keeps the chance of a shortfall at the horizon within a target.")
-    columns = {"target": list(map(percent, case.targets))}
-    for index, time in enumerate(case.horizons):
-        mean, variance = (moment.value[index] for moment in case.moments)
+    targets = list(map(percent, case.targets))
+    columns = {"target": targets}
+    means, variances = case.moments
+    for time, mean, variance in zip(case.horizons, means.value, variances.value, strict=True):
         if not np.isfinite(mean + variance):
             raise InputError("The search for a capital needs a gain with a finite variance.")
-        # By Cantelli's inequality this much is enough.
-        low, high = _bracket(case, time, np.maximum(np.sqrt(variance / case.targets) - mean, 0))
-        columns[f"at time {given(time)}"] = list(map(shown, (low + high) / 2, (high - low) / 2))
+        enough = np.maximum(np.sqrt(variance / case.targets) - mean, 0)  # By Cantelli's inequality.
+        low, high = _bracket_capitals(case, time, enough)
+        capitals = list(map(shown, (low + high) / 2, (high - low) / 2))
+        columns[f"at time {given(time)}"] = capitals
         if time == case.middle_horizon:
-            chosen = case.headline_target
-            meaning = f"capital for a {columns['target'][chosen]} chance of a shortfall at time {given(time)}"
-            yield Finding(columns[f"at time {given(time)}"][chosen], meaning)
+            headline = case.headline_target
+            meaning = f"capital for a {targets[headline]} chance of a shortfall at time {given(time)}"
+            yield Finding(capitals[headline], meaning)
     yield columns_table("The required capital", columns)
 
 
-def _bracket(case: PolicyCase, horizon: float, high: Array) -> tuple[Array, Array]:
-    """For each target, a capital that surely misses it, or 0, and one that surely meets it."""
-    low, targets = np.zeros_like(high), case.targets[:, None]
-    for _ in range(ROUNDS):
-        capitals = np.linspace(low, high, SECTIONS_OF_A_BRACKET + 1, axis=1)
-        found = case.model.solve("terminal-ruin", capitals.ravel(), horizon=horizon, tol=1e-5)
-        value, error = found.value.reshape(capitals.shape), found.error.reshape(capitals.shape)
+def _bracket_capitals(case: PolicyCase, horizon: float, enough: Array) -> tuple[Array, Array]:
+    """For each target, a capital that surely misses it, or 0, and one up to `enough` that surely meets it."""
+    targets = case.targets[:, None]
+    low = np.zeros_like(enough)
+    high = enough
+    for _ in range(SEARCH_ROUNDS):
+        capitals = np.linspace(low, high, SEARCH_INTERVALS + 1, axis=1)  # [target, point]
+        result = case.model.solve("terminal-ruin", capitals.ravel(), horizon=horizon, tol=SEARCH_TOL)
+        value = result.value.reshape(capitals.shape)
+        error = result.error.reshape(capitals.shape)
         low = np.where(value - error > targets, capitals, low[:, None]).max(axis=1)
         high = np.where(value + error <= targets, capitals, high[:, None]).min(axis=1)
     return low, high
 
 
 def simulation(case: PolicyCase) -> Blocks:
+    """The probability of a shortfall, checked by Monte Carlo."""
     yield Text("Portfolios are drawn at random and their shortfalls counted. This shares no numerics with the solver.")
     caption = f"A shortfall at time {given(case.middle_horizon)}"
     yield from evidence.simulation(case, case.quantity, evidence.likely_points(case), caption, **case.options)

@@ -1,6 +1,7 @@
 """The joint law of the numbers of policies and of claims."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,59 +11,122 @@ from problems.core.quantity import PROBABILITY_ATOL, Answer, Points, Quantity, R
 from problems.distributions.transforms import ROUNDING
 from problems.policies.quantities.portfolio import CountOptions, Portfolio
 
-STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-STIRLING_FROM = 16  # From here these terms of Stirling's series are right to rounding.
-RARITY = 50.0  # exp(−RARITY) is lost in rounding.
+# Stirling's series for n·(log n! − log(√(2πn)·(n/e)ⁿ)), as a polynomial in 1/n² from the highest power.
+STIRLING_SERIES = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+STIRLING_FROM = 16  # From this count on, those terms are right to rounding.
+SMALL_COUNT_CONDITION = STIRLING_FROM  # Below it the plain formula cancels, and loses up to so many roundings.
+NEGLIGIBLE_EXPONENT = 50.0  # A probability of exp(−50) is lost in rounding.
+DEFAULT_DEVIATIONS = 3
+DEFAULT_POINTS = 21
+
+
+class MeanCounts(NamedTuple):
+    """The means of three independent Poisson counts, of which M and N are sums.
+
+    Attributes
+    ----------
+    both : float
+        Of the events that bring a signing and a claim. Only linked counts have them.
+    signings, claims : float
+        Of the events that bring only a signing, and only a claim.
+    """
+
+    both: float
+    signings: float
+    claims: float
+
+
+def mean_counts(model: Portfolio, time: float) -> MeanCounts:
+    """Split M and N at a time into independent counts. With a link, the smaller of the two is part of the larger."""
+    claims = model.claim_intensity * time
+    link = model.link
+    if link is None:
+        return MeanCounts(0.0, model.signing_intensity * time, claims)
+    return MeanCounts(
+        both=claims / max(link, 1),
+        signings=claims * max(1 - link, 0) / link,
+        claims=claims * max(link - 1, 0) / link,
+    )
 
 
 def log_poisson(counts: Array, mean: float) -> Array:
-    """The log of Poisson's probabilities, in Loader's (2000) form, which does not cancel at a large mean."""
+    """Compute log π(n; mean), the log of Poisson's probabilities.
+
+    Large counts use the saddle-point form of Loader (2000), which does not cancel at a large mean.
+
+    Parameters
+    ----------
+    counts : ndarray
+        Whole numbers n. A negative one gives −∞.
+    mean : float
+        The mean, from 0.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `counts`.
+    """
     with np.errstate(all="ignore"):
         plain = special.xlogy(counts, mean) - mean - special.gammaln(counts + 1)
         gap = counts - mean
-        deviance = counts * np.where(np.abs(gap) < mean / 2, np.log1p(gap / mean), np.log(counts / mean)) - gap
-        saddle = -deviance - np.log(2 * np.pi * counts) / 2 - np.polyval(STIRLING, 1 / counts**2) / counts
-    return np.where(counts < 0, -np.inf, np.where(counts < STIRLING_FROM, plain, saddle))
+        log_ratio = np.where(np.abs(gap) < mean / 2, np.log1p(gap / mean), np.log(counts / mean))
+        deviance = counts * log_ratio - gap
+        stirling_correction = np.polyval(STIRLING_SERIES, 1 / counts**2) / counts
+        saddle_point = -deviance - np.log(2 * np.pi * counts) / 2 - stirling_correction
+    logs = np.where(counts < STIRLING_FROM, plain, saddle_point)
+    return np.where(counts < 0, -np.inf, logs)
 
 
-def likely_counts(mean: float, rarity: float = RARITY) -> tuple[int, int]:
-    """A range that a Poisson count leaves with a probability below exp(−rarity), by Bernstein's inequality."""
-    spread = math.sqrt(2 * rarity * mean)
-    return max(0, int(mean - spread)), int(mean + spread + 2 * rarity / 3) + 2
+def likely_counts(mean: float, exponent: float = NEGLIGIBLE_EXPONENT) -> tuple[int, int]:
+    """The start and stop of a range that a Poisson count passes on either side with a probability below exp(−exponent).
 
-
-def shared_counts(model: Portfolio, time: float) -> tuple[float, float, float]:
-    """The means of three independent Poisson counts: of events in both M and N, in M alone, and in N alone."""
-    claims, link = model.claim_intensity * time, model.link
-    if link is None:
-        return 0.0, model.signing_intensity * time, claims
-    return claims / max(link, 1), claims * max(1 - link, 0) / link, claims * max(link - 1, 0) / link
+    The range is from Bernstein's inequality.
+    """
+    spread = math.sqrt(2 * exponent * mean)
+    start = max(0, int(mean - spread))
+    stop = int(mean + spread + 2 * exponent / 3) + 2
+    return start, stop
 
 
 def count_probability(model: Portfolio, request: Request, options: CountOptions) -> Answer:
-    """Sayenko and Yamnenko (2013), equations 34, 37 and 38."""
+    """P(M = m, N = n), a product of Poisson probabilities. Sayenko and Yamnenko (2013), equations 34, 37 and 38."""
     policies, claims = np.broadcast_arrays(options.policies, request.at)
-    both = 0 * claims if model.link is None else policies if model.link >= 1 else claims
-    pairs = list(zip((both, policies - both, claims - both), shared_counts(model, options.horizon), strict=True))
-    logs = sum(log_poisson(count, mean) for count, mean in pairs)
+    if model.link is None:
+        both = np.zeros_like(claims)
+    elif model.link >= 1:
+        both = policies
+    else:
+        both = claims
+    counts = (both, policies - both, claims - both)
+    factors = list(zip(counts, mean_counts(model, options.horizon), strict=True))
+    logs = sum(log_poisson(count, mean) for count, mean in factors)
     values = np.exp(logs)
-    sizes = STIRLING_FROM + np.abs(np.where(values > 0, logs, 0)) + sum(np.abs(count - mean) for count, mean in pairs)
-    return Answer(values[None], (ROUNDING * sizes * values)[None], request.atol_or(PROBABILITY_ATOL))
+
+    # The rounding of a mean changes the log by its distance from the count.
+    distances = sum(np.abs(count - mean) for count, mean in factors)
+    condition = SMALL_COUNT_CONDITION + np.abs(np.where(values > 0, logs, 0)) + distances
+    errors = ROUNDING * condition * values
+    return Answer(values[None], errors[None], request.atol_or(PROBABILITY_ATOL))
 
 
 def _default_counts(model: Portfolio, options: CountOptions) -> Array:
-    """Three standard deviations either way from the mean number of claims, given the policies."""
-    both, signed, claimed = shared_counts(model, options.horizon)
-    share = both / (both + signed)
-    mean = options.policies * share + claimed
-    reach = 3 * np.sqrt(options.policies * share * (1 - share) + claimed) + 1
-    return np.unique(np.linspace(max(0, mean - reach), mean + reach, 21).round())
+    """Some standard deviations either way from the mean number of claims, which given M is binomial plus Poisson."""
+    means = mean_counts(model, options.horizon)
+    claimed_share = means.both / (means.both + means.signings)
+    mean = options.policies * claimed_share + means.claims
+    variance = options.policies * claimed_share * (1 - claimed_share) + means.claims
+    reach = DEFAULT_DEVIATIONS * np.sqrt(variance) + 1
+    return np.unique(np.linspace(max(0, mean - reach), mean + reach, DEFAULT_POINTS).round())
+
+
+def _is_count(points: Array) -> Array:
+    return (points >= 0) & (points % 1 == 0)
 
 
 COUNT_PROBABILITY = Quantity(
     "count-probability",
     "the probability of so many policies and claims by the horizon",
     count_probability,
-    Points("count", _default_counts, "a whole number from 0", lambda points: (points >= 0) & (points % 1 == 0)),
+    Points("count", _default_counts, "a whole number from 0", _is_count),
     CountOptions,
 )

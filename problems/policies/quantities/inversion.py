@@ -1,172 +1,261 @@
-"""(1/π)·∫ Re[ψ(θ)·exp(−θz)/θ] dω along θ = γ + iω, an octave of ω at a time.
+"""The tail of a measure from its transform ψ: (1/π)·∫ Re[ψ(θ)·exp(−θz)/θ] dω along θ = γ + iω, for ω from 0 to ∞.
 
-ψ is fitted by Legendre pieces, which are integrated against exp(−iωz) exactly, so a far z costs no more than a near
-one. The last octave is tapered, which makes the result converge as fast as the law is smooth near z.
+This is Bromwich's integral, and for γ = 0 the formula of Gil-Pelaez (1951). It is summed an octave of ω at a time.
+On each, ψ/θ is fitted by Legendre panels, which are integrated against exp(−iωz) exactly, as in Filon's method. So a
+far z costs no more than a near one. The last octave is tapered, which makes the result converge as fast as the law is
+smooth near z.
 """
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ie_solver.arrays import EPSILON, Array
 from ie_solver.numerics import polynomials
-from problems.distributions.cumulants import CHUNK, Logs
-from problems.policies.quantities.exact import ExactPart
+from problems.core.estimate import Estimate
+from problems.distributions.cumulants import CHUNK
+from problems.distributions.support import tail_tables
+from problems.policies.quantities.direct import DirectPart
+from problems.policies.quantities.envelope import NEGLIGIBLE_PROBABILITY, Envelope
 
 NODES = 32
-TAPER = 12.0  # erfc(TAPER/2) is lost in rounding.
-WORK = 12_000_000  # In closed forms: a few seconds.
+LAST_MODES = 3  # The largest of a panel's last modes estimates the error of its fit.
+TAPER = 12.0  # The taper over the octave from a to 2a is erfc(TAPER·(ω/a − 3/2))/2. At its end it is lost in rounding.
+FIRST_PANELS = 4  # Enough to resolve the taper.
+MAX_WORK = 12_000_000  # In units of one closed form: a few seconds.
 MAX_OCTAVES = 400
-FIRST_PANELS = 4  # Enough for the taper.
-MEMORY = 3  # The error is judged by the changes over so many octaves.
-ROUGHEST = 1e-6  # Of Chernoff's bound: a far tail gets some digits, even below the floor.
-AIM = 0.01  # The share of the allowed error that one octave's fit may take.
-UNSEEN = 1e-17  # Jumps rarer than this need not be resolved.
-PER_GRAIN = 25.0  # A feature shows in the transform by this frequency, in units of 1/width.
-MANY = 10  # With more events than this, the transform can die and then come back in narrow peaks.
+POINTS_AT_ONCE = CHUNK // 8  # A transform holds several temporary arrays of this length.
+
+MAX_ERROR = 1e-6  # As a share of Chernoff's bound: a far tail gets some digits, even below the absolute tolerance.
+FIT_SHARE = 0.01  # The share of the allowed error that one octave's fit may take.
+MANY_EVENTS = 10  # With more, the transform can die away and then come back in narrow peaks.
 PEAKS_PER_PANEL = 60.0  # A panel this many peak widths long still has a node on each peak.
+CENTRED_FROM = 100  # With more events the law is far from 0, and its transform turns quickly unless it is centred.
+
+# The truncation error is extrapolated from the changes over the last octaves, as a geometric series whose ratio is
+# kept within these limits.
+REMEMBERED_OCTAVES = 3
+MIN_RATIO = 0.5
+MAX_RATIO = 0.9
+FASTEST_FALL = 8  # A change that is so much less than the one before may be small by chance.
+
+# The changes are only roughly geometric, above all beside a kink of the law. Empirical.
+TRUNCATION_SAFETY_FACTOR = 3
+# The real part of a change oscillates with the level, so even the largest of the last few can be below their
+# amplitude. Empirical.
+REAL_PART_SAFETY_FACTOR = 2
 
 
-class Line:
-    """The remainder's transform along one line, in units of exp(K(γ))."""
+class _OctaveFit(NamedTuple):
+    """Legendre `modes` of the integrand as [plain or tapered, panel, mode], and the `error` of their integral."""
 
-    def __init__(self, exact: ExactPart, tilt: float) -> None:
-        self.exact, self.gain, self.tilt, self.work = exact, exact.gain, tilt, 0.0
-        self.height = float(self.gain.cumulant(np.array([tilt])).value[0].real)
-        self.mass = float(np.abs(exact.transform(np.array([tilt]), self.height)).sum())
-        self.density = 0.0  # A bound on that of the remainder, from the octaves so far.
-        self.events = sum(self.gain.counts) + max(self.height, 0)
-        self.size = (1 + self.events) * self.gain.jump_size
-        # With many events the law is far from 0, and its transform turns quickly unless that is taken out.
-        step = 0.01 / self.size
-        turn = self.gain.cumulant(np.array([tilt + 1j * step])).value[0].imag
-        self.centre = turn / step if self.events > MANY**2 else 0.0
-        grains = [abs(factor) * source.cumulant.grain for factor, source in self.gain.parts]
-        self.finest = math.inf if exact.unlisted > UNSEEN else PER_GRAIN / min(*grains, self.gain.jump_size)
+    modes: Array
+    error: float
 
-    def tail(self, levels: Array, known: Array, tol: float, floor: float) -> tuple[Array, Array]:
-        """The remainder's mass above the levels, and its error. `known` is the rest of each probability."""
-        scales = np.exp(self.height - self.tilt * levels)
-        low = self._first_frequency(np.abs(levels).max())
-        values, fixed = self._origin(low, levels)
-        plain, tapered, errors = values + 0j, values + 0j, np.full(len(levels), np.inf)
-        changes, active, panels = np.ones((MEMORY, len(levels)), complex), np.arange(len(levels)), FIRST_PANELS
+
+class Inversion:
+    """The inversion of the remainder's transform along one line. Internally masses are in units of exp(K(γ) − γz).
+
+    Parameters
+    ----------
+    direct : DirectPart
+        What has been taken out of the gain's law.
+    tilt : float
+        γ, from 0 and below the gain's abscissa.
+    """
+
+    def __init__(self, direct: DirectPart, tilt: float) -> None:
+        self.direct = direct
+        self.gain = direct.gain
+        self.tilt = tilt
+        self.log_unit = float(self.gain.cumulant(np.array([tilt])).value[0].real)
+        mass = direct.remainder(np.array([tilt]), self.log_unit)
+        self.mass_bound = float(np.abs(mass.value)[0] + mass.error[0])
+        self.events = self.gain.mean_events + max(self.log_unit, 0)  # The tilt raises their mean number by K(γ).
+        self.extent = (1 + self.events) * self.gain.jump_size  # Roughly the largest likely |Z|.
+        self.centre = self._tilted_mean() if self.events > CENTRED_FROM else 0.0
+        self.envelope = Envelope(direct, tilt, self.log_unit, 1 / self.extent)
+        # These two grow with each octave.
+        self.work = 0.0
+        self.density_bound = 0.0  # (1/π)·∫ |ψ| dω so far, which bounds the density of what has been resolved.
+
+    def tail(self, levels: Array, known: Array, tol: float, atol: float) -> Estimate:
+        """Compute the remainder's mass above each level.
+
+        Parameters
+        ----------
+        levels : ndarray, shape (levels,)
+            The z.
+        known : ndarray, shape (levels,)
+            The rest of each probability, to which the tolerance applies too.
+        tol, atol : float
+            The aim is error ≤ tol·probability + atol. It is missed if the work runs out.
+
+        Returns
+        -------
+        Estimate
+            The masses and their absolute errors. An error is infinite if not even one octave could be fitted.
+        """
+        units = np.exp(self.log_unit - self.tilt * levels)
+        frequency = self._first_frequency(np.abs(levels).max())
+        values, quadrature_errors = self._integral_from_zero(frequency, levels)
+        errors = np.full(len(levels), np.inf)
+        plain_sums = values + 0j
+        tapered_sums = values + 0j
+        changes = np.ones((REMEMBERED_OCTAVES, len(levels)), complex)  # Of the tapered sums, newest first.
+        active = np.arange(len(levels))
+        panels = FIRST_PANELS
+
         for _ in range(MAX_OCTAVES):
-            allowed = np.fmin((tol * np.abs(known + scales * values.clip(0, 1)) + floor) / scales, ROUGHEST)
-            if not (fitted := self._fit(low, panels, max(AIM * allowed[active].min(), EPSILON))):
+            probabilities = np.abs(known + units * values.clip(0, 1))
+            allowed = np.fmin((tol * probabilities + atol) / units, MAX_ERROR)
+            fit = self._fit_octave(frequency, panels, max(FIT_SHARE * allowed[active].min(), EPSILON))
+            if fit is None:
                 break
-            modes, doubt = fitted
-            whole, part, rounding = _integrals(modes, low, levels[active] - self.centre)
-            changes[:, active] = np.vstack([plain[active] + part - tapered[active], changes[:-1, active]])
-            tapered[active], plain[active] = plain[active] + part, plain[active] + whole
-            fixed[active] += doubt + rounding
-            cut = _still_to_come(changes[:, active], low > self.finest) + self._hidden(1.5 * low)
-            values[active], errors[active] = tapered[active].real, cut + fixed[active]
-            active = active[(errors[active] > allowed[active] / 2) & (cut > fixed[active] / 4)]
-            low, panels = 2 * low, modes.shape[1]
+            plain, tapered, rounding = _octave_integrals(fit.modes, frequency, levels[active] - self.centre)
+            newest = plain_sums[active] + tapered
+            changes[:, active] = np.vstack([newest - tapered_sums[active], changes[:-1, active]])
+            tapered_sums[active] = newest
+            plain_sums[active] += plain
+            values[active] = newest.real
+
+            quadrature_errors[active] += fit.error + rounding
+            is_resolved = frequency > self.envelope.resolving_frequency
+            truncation = truncation_error(changes[:, active], is_resolved) + self._unresolved_error(1.5 * frequency)
+            errors[active] = truncation + quadrature_errors[active]
+
+            is_inaccurate = errors[active] > allowed[active] / 2
+            can_improve = truncation > quadrature_errors[active] / 4
+            active = active[is_inaccurate & can_improve]
             if not len(active):
                 break
-        errors += EPSILON * (1 + abs(self.height) + np.abs(self.tilt * levels)) * np.abs(values) * 4
-        return scales * values, scales * errors
+            frequency = 2 * frequency
+            panels = fit.modes.shape[1]
 
-    def _first_frequency(self, farthest: float) -> float:
-        """Up to here the integrand is smooth."""
+        unit_condition = 1 + abs(self.log_unit) + np.abs(self.tilt * levels)
+        errors += 4 * EPSILON * unit_condition * np.abs(values)
+        return Estimate(units * values, units * errors)
+
+    def _tilted_mean(self) -> float:
+        """K′(γ), by a complex step."""
+        step = 0.01 / self.extent
+        phase = self.gain.cumulant(np.array([self.tilt + 1j * step])).value[0].imag
+        return phase / step
+
+    def _first_frequency(self, farthest_level: float) -> float:
+        """A frequency up to which the integrand neither oscillates nor feels a singularity."""
         if self.tilt:
-            return min(self.tilt / 16, (self.gain.abscissa - self.tilt) / 16, 1 / (farthest + self.size))
-        reach = 0.0
-        for factor, source in self.gain.parts:
-            for tail in filter(None, (source.law.upper, source.law.lower)):
-                seen = np.count_nonzero(tail.table.coefficients[:, 0] * (1 + self.events) > UNSEEN)
-                reach = max(reach, abs(factor) * tail.table.edges[seen])
-        return 1 / (farthest + self.size + reach)
+            nearest_singularity = min(self.tilt, self.gain.abscissa - self.tilt)
+            return min(nearest_singularity / 16, 1 / (farthest_level + self.extent))
+        # A heavy tail makes the transform singular at 0. Only the jumps that are not negligible show it.
+        largest_jump = 0.0
+        for term in self.gain.terms:
+            for tail in tail_tables(term.law):
+                mean_heights = tail.table.coefficients[:, 0]
+                pieces = np.count_nonzero(mean_heights * (1 + self.events) > NEGLIGIBLE_PROBABILITY)
+                largest_jump = max(largest_jump, abs(term.factor) * tail.table.edges[pieces])
+        return 1 / (farthest_level + self.extent + largest_jump)
 
-    def _values(self, frequencies: Array) -> Logs:
+    def _integrand(self, frequencies: Array) -> Estimate:
+        """ψ(θ)·exp(−iω·centre)/(πθ), in the shape of the frequencies."""
         theta = self.tilt + 1j * frequencies
-        value, error = self.exact.transform(theta, self.height + 1j * frequencies * self.centre)
-        return Logs(value / (np.pi * theta), error / (np.pi * np.abs(theta)))
+        value, error = self.direct.remainder(theta, self.log_unit + 1j * frequencies * self.centre)
+        return Estimate(value / (np.pi * theta), error / (np.pi * np.abs(theta)))
 
-    def _origin(self, end: float, levels: Array) -> tuple[Array, Array]:
-        """The integral up to `end`. Without a tilt the line passes through the pole, which gives half the mass."""
+    def _integral_from_zero(self, end: float, levels: Array) -> Estimate:
+        """The integral up to the frequency `end` for each level, by Gauss's rule."""
         nodes, weights = polynomials.gauss(NODES // 2)
-        value, error = self._values(end * nodes)
-        pole = self.exact.transform(np.zeros(1), 0.0) if not self.tilt else Logs(0.0, 0.0)
-        total = (np.exp(-1j * np.outer(levels - self.centre, end * nodes)) @ (value * weights)).real * end
-        return total + np.real(pole.value) / 2, np.zeros(len(levels)) + end * error @ weights + pole.error + UNSEEN
+        value, error = self._integrand(end * nodes)
+        phases = np.exp(-1j * np.outer(levels - self.centre, end * nodes))
+        integrals = (phases @ (value * weights)).real * end
+        errors = np.full(len(levels), end * error @ weights)
+        if not self.tilt:  # The line passes through the pole at 0, which gives half the mass.
+            mass = self.direct.remainder(np.zeros(1), 0.0)
+            integrals = integrals + np.real(mass.value) / 2
+            errors = errors + mass.error
+        return Estimate(integrals, errors + NEGLIGIBLE_PROBABILITY)
 
-    def _fit(self, low: float, panels: int, aim: float) -> tuple[Array, float] | None:
-        """Modes [plain or tapered, panel, mode] on an octave, and their error. None if the work is spent."""
+    def _fit_octave(self, start: float, panels: int, allowed: float) -> _OctaveFit | None:
+        """Fit the integrand from `start` to twice that, doubling the panels as needed. None if that fails."""
         nodes, weights = polynomials.gauss(NODES)
         to_modes = weights[:, None] * polynomials.basis(nodes, NODES) * polynomials.weights_of_modes(NODES)
-        if self.events > MANY and self._revival(low) > aim:
-            panels = max(panels, math.ceil(low * self.size / math.sqrt(self.events) / PEAKS_PER_PANEL))
-        while (work := panels * NODES * self.gain.cost) + self.work < WORK:
-            self.work += work
-            places = 1 + (np.arange(panels)[:, None] + nodes) / panels
-            blocks = [self._values(low * block) for block in np.array_split(places, 1 + places.size * 8 // CHUNK)]
-            value, error = (np.concatenate(entry) for entry in zip(*blocks, strict=True))
-            modes = np.array([value, value * special.erfc(TAPER * (places - 1.5)) / 2]) @ to_modes
-            misfit = low * np.abs(modes[..., -3:]).max(axis=(0, 2)).mean()
-            noise = low * (error @ weights).mean()
-            if misfit <= aim + NODES * noise:
-                self.density += 2 * low**2 * (np.abs(value) @ weights).mean()
-                return modes, misfit + noise
+        if self.events > MANY_EVENTS and self.envelope.beyond(start) > allowed:
+            peak_widths = start * self.extent / math.sqrt(self.events)  # A peak is about 1/sd(Z) wide.
+            panels = max(panels, math.ceil(peak_widths / PEAKS_PER_PANEL))
+
+        while self._afford(panels * NODES * self.gain.cost):
+            multiples = 1 + (np.arange(panels)[:, None] + nodes) / panels  # ω/start, as [panel, node]
+            blocks = np.array_split(multiples, 1 + multiples.size // POINTS_AT_ONCE)
+            samples = [self._integrand(start * block) for block in blocks]
+            value = np.concatenate([sample.value for sample in samples])
+            error = np.concatenate([sample.error for sample in samples])
+            modes = np.array([value, value * special.erfc(TAPER * (multiples - 1.5)) / 2]) @ to_modes
+            misfit = start * np.abs(modes[..., -LAST_MODES:]).max(axis=(0, 2)).mean()
+            noise = start * (error @ weights).mean()
+            if misfit <= allowed + NODES * noise:  # No fit gets below the noise, which the high modes magnify.
+                self.density_bound += 2 * start**2 * (np.abs(value) @ weights).mean()
+                return _OctaveFit(modes, misfit + noise)
             if not math.isfinite(misfit + noise):
                 break
             panels *= 2
         return None
 
-    def _hidden(self, frequency: float) -> float:
-        """The error from features finer than a frequency shows. They can only move the mass that is so near z."""
-        return self._revival(frequency) * min(1, TAPER * self.density / frequency / self.mass)
+    def _afford(self, work: float) -> bool:
+        """Count the work as done, if it is within the limit."""
+        if not self.work + work < MAX_WORK:
+            return False
+        self.work += work
+        return True
 
-    def _revival(self, frequency: float) -> float:
-        """How large the transform may become beyond a frequency, however quiet it is there."""
-        frequencies, sizes = self._envelope
-        return float(sizes[max(0, frequencies.searchsorted(frequency) - 1) :].max()) if frequency < self.finest else 0.0
-
-    @cached_property
-    def _envelope(self) -> tuple[Array, Array]:
-        """|ψ| if the phases of all jumps and atoms were to agree, up to the finest feature."""
-        start = 1 / self.size
-        octaves = math.ceil(min(math.log2(max(self.finest / start, 2)), MAX_OCTAVES / 4))
-        frequencies = start * 2.0 ** (np.arange(3 * octaves + 1) / 3)
-        theta, level = self.tilt + 1j * frequencies, np.full(len(frequencies), self.tilt)
-        whole, atomic = {}, {}
-        for part in self.gain.parts:
-            factor, source = part
-            logs = source.cumulant(factor * (level if source.law.is_discrete else theta)).value
-            atoms = self.exact.atomic(part, level).value.real
-            smooth = np.log(np.abs(np.exp(logs - atoms) - np.exp(self.exact.atomic(part, theta).value - atoms))) + atoms
-            is_mixed = len(source.law.atoms[0]) and not source.law.is_discrete and not self.exact.unlisted
-            whole[part] = Logs(np.logaddexp(atoms, smooth) if is_mixed else logs.real, 0 * level)
-            atomic[part] = Logs(atoms, 0 * level)
-        sizes = self.exact.remainder(whole, atomic if self.exact.has_atoms else None, self.height).value
-        return frequencies, np.nan_to_num(np.abs(sizes), nan=1.0)
+    def _unresolved_error(self, frequency: float) -> float:
+        """The error from features too fine for a frequency. They move only the mass within TAPER/frequency of z."""
+        nearby_share = min(1, TAPER * self.density_bound / frequency / self.mass_bound)
+        return self.envelope.beyond(frequency) * nearby_share
 
 
-def _still_to_come(changes: Array, is_resolved: bool) -> Array:
-    """The sum of all further changes, from the last ones, [newest first, level].
+def truncation_error(changes: Array, is_resolved: bool) -> Array:
+    """Estimate the sum of all the changes that further octaves would make, as a geometric series.
 
-    A narrow peak at z does not show in their real parts, which are trusted only once every feature is resolved.
+    Parameters
+    ----------
+    changes : ndarray, shape (REMEMBERED_OCTAVES, levels)
+        The last changes of the complex integral, newest first.
+    is_resolved : bool
+        Whether every feature of the law has shown. Only then are the real parts trusted alone, since a narrow peak
+        at a level does not show in them.
+
+    Returns
+    -------
+    ndarray, shape (levels,)
     """
-    sizes = np.abs(changes)
-    ratio = np.nan_to_num(sizes[0] / sizes[1]).clip(0.5, 0.9)
-    size = np.maximum(sizes[0], sizes[1] / 8)
+    newest, previous = np.abs(changes[:2])
+    ratio = np.nan_to_num(newest / previous).clip(MIN_RATIO, MAX_RATIO)
+    last_change = np.maximum(newest, previous / FASTEST_FALL)
     if is_resolved:
-        size = np.minimum(size, 2 * (np.abs(changes.real) / 2.0 ** np.arange(MEMORY)[:, None]).max(axis=0))
-    return 3 * size * ratio / (1 - ratio)
+        ages = np.arange(REMEMBERED_OCTAVES)[:, None]
+        real_change = (np.abs(changes.real) / 2.0**ages).max(axis=0)
+        last_change = np.minimum(last_change, REAL_PART_SAFETY_FACTOR * real_change)
+    return TRUNCATION_SAFETY_FACTOR * last_change * ratio / (1 - ratio)
 
 
-def _integrals(modes: Array, low: float, levels: Array) -> tuple[Array, Array, Array]:
-    """The plain and the tapered integral against exp(−iωz) over an octave, and the rounding of their phases."""
-    panels, orders = modes.shape[1], np.arange(NODES)
-    width = low / panels
-    middles, sums = low + width * (np.arange(panels) + 0.5), []
-    for some in np.array_split(levels[:, None], 1 + len(levels) * (panels + NODES) // CHUNK):
-        moments = special.spherical_jn(orders, np.abs(some) * width / 2) * np.where(some < 0, 1j, -1j) ** orders
-        sums.append(width * ((np.exp(-1j * some * middles) @ modes) * moments).sum(axis=-1))
-    whole, part = np.concatenate(sums, axis=1)
-    turns = 1 + np.minimum(np.abs(levels) * low, 2 * panels)
-    return whole, part, 4 * EPSILON * turns * width * np.abs(modes[0]).sum()
+def _octave_integrals(modes: Array, start: float, levels: Array) -> tuple[Array, Array, Array]:
+    """For each level z, the plain and the tapered integral against exp(−iωz) over an octave, and their rounding.
+
+    On a panel of the width h around m, ∫ Pₙ·exp(−iωz) dω = h·exp(−imz)·(−i)ⁿ·jₙ(hz/2), a spherical Bessel function.
+    """
+    panels = modes.shape[1]
+    orders = np.arange(NODES)
+    width = start / panels
+    middles = start + width * (np.arange(panels) + 0.5)
+    integrals = []
+    for block in np.array_split(levels[:, None], 1 + len(levels) * (panels + NODES) // CHUNK):
+        moments = special.spherical_jn(orders, np.abs(block) * width / 2) * np.where(block < 0, 1j, -1j) ** orders
+        summed_over_panels = np.exp(-1j * block * middles) @ modes  # [plain or tapered, level, mode]
+        integrals.append(width * (summed_over_panels * moments).sum(axis=-1))
+    plain, tapered = np.concatenate(integrals, axis=1)
+    # A phase ωz is rounded in proportion to its size, but the moments fall as 1/(hz).
+    phase_condition = 1 + np.minimum(np.abs(levels) * start, 2 * panels)
+    rounding = 4 * EPSILON * phase_condition * width * np.abs(modes[0]).sum()
+    return plain, tapered, rounding

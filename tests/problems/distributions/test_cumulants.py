@@ -8,7 +8,8 @@ from scipy import optimize, special, stats
 
 from problems.distributions.catalogue import Signed
 from problems.distributions.cumulants import cumulant
-from problems.distributions.standard import law_moments, standard
+from problems.distributions.moments import law_moments
+from problems.distributions.sub_gaussian import sub_gaussian_standard
 
 signed = TypeAdapter(Signed, config={"arbitrary_types_allowed": True}).validate_python
 NORMAL, TWO_POINTS = (
@@ -81,7 +82,7 @@ def beta_standard(a, b):
     ],
 )
 def test_the_sub_gaussian_standard(law, exact):
-    value, error = standard(signed(law))
+    value, error = sub_gaussian_standard(signed(law))
     assert value == pytest.approx(exact, rel=1e-10, abs=0)
     assert error <= 1e-8 * value
 

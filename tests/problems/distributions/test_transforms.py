@@ -46,15 +46,15 @@ def test_values_and_slopes_lie_within_small_errors(law, exact, right):
     function = transform(as_distribution(law))
     with mp.workdps(40):
         for r in [*LEFT, right, right * 1e-12]:
-            found, excess = function(r), exact(mp.mpc(r)) - 1
-            assert abs(found.excess - excess) <= found.error <= 1e-8 * abs(excess)
+            found, expected = function(r), exact(mp.mpc(r)) - 1
+            assert abs(found.mgf_minus_one - expected) <= found.error <= 1e-8 * abs(expected)
             assert abs(found.slope - mp.diff(exact, mp.mpc(r))) <= found.slope_error + 1e-30
 
 
 @pytest.mark.parametrize("r", [1.9, 1.99, 1.99999, 2.0])
 def test_the_error_covers_the_tail_past_the_table(r):
     found = transform(as_distribution(stats.invgauss(0.5)))(r)
-    assert abs(found.excess - math.expm1(2 - 2 * math.sqrt(1 - r / 2))) <= found.error < 0.5
+    assert abs(found.mgf_minus_one - math.expm1(2 - 2 * math.sqrt(1 - r / 2))) <= found.error < 0.5
 
 
 @pytest.mark.parametrize(
@@ -84,10 +84,10 @@ def test_abscissa(law, abscissa):
     assert function.abscissa == pytest.approx(abscissa, rel=1e-9, abs=0)
     assert function.is_subexponential == (abscissa == 0)
     if abscissa < math.inf:
-        assert function(1.01 * abscissa + 1e-50).excess == math.inf
+        assert function(1.01 * abscissa + 1e-50).mgf_minus_one == math.inf
 
 
 def test_a_difference_keeps_its_digits_where_one_factor_is_tiny():
     claim, fund = (as_distribution({"dist": "uniform", "low": low, "high": 1}) for low in (0, 0.875))
     exact = np.expm1(200) / 200 * (np.exp(-175) - np.exp(-200)) / 25 - 1
-    assert transform(fund - claim)(-200.0).excess == pytest.approx(exact, rel=1e-10)
+    assert transform(fund - claim)(-200.0).mgf_minus_one == pytest.approx(exact, rel=1e-10)

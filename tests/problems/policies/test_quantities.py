@@ -95,7 +95,7 @@ def test_an_atom_counts_as_a_gain_and_not_as_ruin():
 
 
 def test_a_miss_is_said_and_covered(monkeypatch):
-    monkeypatch.setattr("problems.policies.quantities.inversion.WORK", 1e5)
+    monkeypatch.setattr("problems.policies.quantities.inversion.MAX_WORK", 1e5)
     model = portfolio(claim_size=stats.gamma(0.1), signing_time=constant(1), claim_time=constant(1.5))
     with pytest.warns(ConvergenceWarning, match="rough near a level"):
         result = model.solve(at=[0], horizon=2)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import problems
-from problems.policies.simulation.draws import draw_changes
+from problems.policies.simulation.draws import draw_events
 from problems.simulation.plot import plot_simulation
 
 MARKS = {
@@ -58,7 +58,7 @@ def test_a_capital_that_only_falls_is_ruined_if_it_ends_below_zero():
 
 @pytest.mark.parametrize("keys", [{"link": 0.4}, {"claim_size": {"dist": "normal", "mean": 0, "sd": 1}}])
 def test_the_lowest_gain_is_that_on_a_fine_grid(keys):
-    changes, grid = draw_changes(portfolio(**keys), np.random.default_rng(1), 20, 3.0), np.linspace(0, 3, 6001)
+    changes, grid = draw_events(portfolio(**keys), np.random.default_rng(1), 20, 3.0), np.linspace(0, 3, 6001)
     ages = grid[:, None, None] - changes.times
     gains = ((ages >= 0) * (changes.rates * ages - changes.amounts)).sum(axis=2)
     assert changes.lowest(3.0) == pytest.approx(gains.min(axis=0), abs=0.005)
