@@ -1,4 +1,8 @@
-"""The marimo app that `ie-solver explore` serves. marimo reruns a cell when a field that it reads changes."""
+"""The marimo app that `ie-solver explore` serves.
+
+Each function is a cell. Its parameters are names that other cells return, and marimo reruns it when one of them
+changes. A cell shows its last expression, and keeps to itself the names that begin with an underscore.
+"""
 
 from typing import Any
 
@@ -9,8 +13,7 @@ app = marimo.App(width="full", app_title="ie-solver")
 
 @app.cell
 def _() -> Any:
-    from functools import partial
-
+    """The fields: a row for the model's numbers, and a row for the question."""
     import marimo as mo
 
     from problems.explorer import view as explorer
@@ -18,10 +21,11 @@ def _() -> Any:
     model = explorer.SERVED[-1]
 
     def _form(texts: dict[str, str]) -> mo.ui.dictionary:
-        field = partial(mo.ui.text, placeholder="not set", debounce=300, full_width=True)
-        return mo.ui.dictionary({key: field(text, label=f"`{key}`") for key, text in texts.items()})
+        style: dict[str, Any] = {"placeholder": "not set", "debounce": 300, "full_width": True}
+        return mo.ui.dictionary({key: mo.ui.text(text, label=f"`{key}`", **style) for key, text in texts.items()})
 
-    numbers, question = _form(explorer.fields(model)), _form(explorer.question_fields(model))
+    numbers = _form(explorer.fields(model))
+    question = _form(explorer.question_fields(model))
     _rows = [mo.hstack(list(form.values()), justify="start", wrap=True) for form in (numbers, question)]
     mo.vstack([mo.md(f"## {model.name}"), *_rows])
     return explorer, mo, model, numbers, question
@@ -29,5 +33,6 @@ def _() -> Any:
 
 @app.cell
 def _(explorer: Any, mo: Any, model: Any, numbers: Any, question: Any) -> None:
+    """The answer for the present texts of the fields."""
     mo.Html(explorer.view(model, numbers.value, question.value))
     return

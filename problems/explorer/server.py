@@ -12,11 +12,26 @@ from problems.model import Model
 
 LOOPBACK = "127.0.0.1"
 # The browser then refuses any request of the page's to another host.
-POLICY = b"default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'none'"
+CONTENT_SECURITY_POLICY = b"default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'none'"
 
 
 def serve(model: Model, port: int, on_ready: Callable[[str], Any]) -> None:
-    """Until a signal, which ends the process. Port 0 takes a free one. `on_ready` is given the page's address."""
+    """Serve the explorer's page until a signal, which ends the process.
+
+    Parameters
+    ----------
+    model : Model
+        The model whose numbers the page starts with.
+    port : int
+        The port on 127.0.0.1. 0 takes a free one.
+    on_ready : callable
+        It is given the page's address, once that can be opened.
+
+    Raises
+    ------
+    InputError
+        If marimo is not installed, or the port cannot be used.
+    """
     try:
         import marimo
         import uvicorn
@@ -40,17 +55,21 @@ def serve(model: Model, port: int, on_ready: Callable[[str], Any]) -> None:
 
 
 def _local_only(app: Any, port: int) -> Any:
-    """Another site that is open in the user's browser must not reach the page."""
-    hosts = {f"{host}:{port}".removesuffix(":80").encode() for host in (LOOPBACK, "localhost")}
+    """Wrap an ASGI app, so that another site that is open in the user's browser cannot reach it.
 
-    async def guarded(scope: Any, receive: Any, send: Any) -> None:
+    A request is refused unless its Host header, and its Origin header if it has one, name this server.
+    """
+    own_hosts = {f"{host}:{port}".removesuffix(":80").encode() for host in (LOOPBACK, "localhost")}
+
+    async def local_app(scope: Any, receive: Any, send: Any) -> None:
         async def send_with_policy(message: Any) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", []), (b"content-security-policy", POLICY)]
+                policy_header = (b"content-security-policy", CONTENT_SECURITY_POLICY)
+                message["headers"] = [*message.get("headers", []), policy_header]
             await send(message)
 
-        names = [value for key, value in scope.get("headers", []) if key in (b"host", b"origin")]
-        if all(name.removeprefix(b"http://") in hosts for name in names):
+        named_hosts = [value for key, value in scope.get("headers", []) if key in (b"host", b"origin")]
+        if all(host.removeprefix(b"http://") in own_hosts for host in named_hosts):
             await app(scope, receive, send_with_policy)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
@@ -58,4 +77,4 @@ def _local_only(app: Any, port: int) -> Any:
             await send({"type": "http.response.start", "status": 403})
             await send({"type": "http.response.body", "body": b"This page is for this machine alone."})
 
-    return guarded
+    return local_app

@@ -1,4 +1,8 @@
-"""The papers' examples, tables and figures, computed afresh. Each module has one paper or chapter."""
+"""The papers' examples, tables and figures, computed afresh.
+
+Each paper or chapter has a module with a `TOPIC`. `items` and `computing` hold what they share, and `pages` writes
+the outcome.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -16,7 +20,7 @@ from problems.papers import (
     risky_investment,
     stochastic_premiums,
 )
-from problems.papers.items import Figure, Table, Topic
+from problems.papers.items import Item, Topic
 
 TOPICS = (
     markov_claims.TOPIC,
@@ -31,22 +35,36 @@ TOPICS = (
 
 
 def find_topics(name: str | None) -> list[Topic]:
-    """By the name of a topic, of a paper, or of its first author. None stands for all."""
-    found = [
-        topic
-        for topic in TOPICS
-        if name is None or name.lower() in (topic.name, topic.paper, topic.paper.partition("-")[0])
-    ]
-    if not found:
-        names = dict.fromkeys([*(topic.paper for topic in TOPICS), *(topic.name for topic in TOPICS)])
-        raise BadKey("paper", f"{name!r:.40} is unknown. {suggestion(name, names)}")
-    return found
+    """The topics that a name stands for.
+
+    Parameters
+    ----------
+    name : str or None
+        The name of a topic, of a paper, or of its first author. None stands for all.
+
+    Raises
+    ------
+    BadKey
+        If the name is unknown.
+    """
+    if name is None:
+        return list(TOPICS)
+    matches = [topic for topic in TOPICS if name.lower() in _names(topic)]
+    if not matches:
+        known = dict.fromkeys([*(topic.paper for topic in TOPICS), *(topic.name for topic in TOPICS)])
+        raise BadKey("paper", f"{name!r:.40} is unknown. {suggestion(name, known)}")
+    return matches
 
 
-def compute(item: Callable[[], Table | Figure]) -> Table | Figure:
-    """A table or a figure, with the accuracy that it missed."""
+def _names(topic: Topic) -> tuple[str, ...]:
+    first_author = topic.paper.partition("-")[0]
+    return topic.name, topic.paper, first_author
+
+
+def compute(make_item: Callable[[], Item]) -> Item:
+    """Compute one of a topic's tables or figures. Its convergence warnings are not shown, but kept in `missed`."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        found = item()
-    missed = (str(warning.message) for warning in caught if warning.category is ConvergenceWarning)
-    return replace(found, missed=tuple(dict.fromkeys(missed)))
+        item = make_item()
+    messages = [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
+    return replace(item, missed=tuple(dict.fromkeys(messages)))

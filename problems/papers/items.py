@@ -1,29 +1,41 @@
-"""Tables and figures as data, and the ways that the papers share of filling them."""
+"""The papers' tables and figures as data, and the verdict on a printed value."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, TypeVar
-
-import numpy as np
 
 from ie_solver.arrays import Array
-from problems.keys import Keys
-from problems.results.result import Result
+from problems.results import table
 
-PATHS, SEED = 10_000, 1
-CURVE_POINTS, SIMULATED_POINTS = 201, 11
-CURVE_ACCURACY: dict[str, Any] = {"tol": 1e-4, "atol": 1e-12}  # Finer than a line is drawn, even where it crosses 0.
-FORMULA_AGREES = 1e-7  # Ten times the solver's tolerance.
-VERDICT = "verdict"
-AGREES, NEAR, DIFFERS = "agrees", "within 1%", "differs"
-Kind = TypeVar("Kind", bound=Keys)
+VERDICT = "verdict"  # The heading of the column of verdicts.
+AGREES = "agrees"
+NEAR = "within 1%"
+DIFFERS = "differs"
+AGREEMENT_TOL = 1e-7  # Relative. It is ten times the solver's tolerance.
+NEAR_TOL = 0.01
+
 Row = Sequence[str | float]
 
 
 @dataclass(frozen=True)
-class Table:
-    """`remark` says what was assumed and explains each difference. `missed` lists the tolerances not reached."""
+class PaperTable:
+    """A table or an example of a paper, computed afresh.
+
+    Attributes
+    ----------
+    label : str
+        Its name in the paper, such as "Table 1.1". Its file is named after it.
+    title : str
+        What it shows.
+    header : sequence of str
+        The names of the columns.
+    rows : sequence of rows
+        Text, and numbers with every digit.
+    remark : str
+        What was assumed, and why the printed values differ.
+    missed : tuple of str
+        A message for each tolerance that was not reached.
+    """
 
     label: str
     title: str
@@ -34,12 +46,32 @@ class Table:
 
     @property
     def verdicts(self) -> list[str]:
-        return [str(row[self.header.index(VERDICT)]) for row in self.rows] if VERDICT in self.header else []
+        """The verdict in each row, or none if the paper prints no values to judge."""
+        if VERDICT not in self.header:
+            return []
+        column = self.header.index(VERDICT)
+        return [str(row[column]) for row in self.rows]
+
+    def data_table(self) -> table.Table:
+        """The table for programs, with every digit."""
+        return table.Table("", self.header, self.rows)
+
+    def display_table(self, caption: str = "") -> table.Table:
+        """The table for people, with six digits."""
+        rows = [[cell if isinstance(cell, str) else f"{cell:.6g}" for cell in row] for row in self.rows]
+        return table.Table(caption, self.header, rows)
+
+
+Table = PaperTable  # RENAMED
 
 
 @dataclass(frozen=True)
 class Curve:
-    """`source` is the solution, a formula or a simulation, and `state` counts from 1 if the curve has one."""
+    """Values with their errors at some points.
+
+    `source` is "solution", "simulation" or the name of a formula. `state` counts from 1, and is 0 for a curve that
+    belongs to no single state.
+    """
 
     source: str
     at: Array
@@ -50,15 +82,23 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
+    """Curves on one pair of axes, which are labelled `at_name` and `quantity`."""
+
     title: str
     at_name: str
     quantity: str
     curves: Sequence[Curve]
     logarithmic: bool = False
 
+    def on_log_scale(self) -> "Panel":
+        """The same panel with a logarithmic vertical axis."""
+        return replace(self, logarithmic=True)
+
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure of a paper, as panels side by side. The other attributes are as in `PaperTable`."""
+
     label: str
     title: str
     panels: Sequence[Panel]
@@ -66,79 +106,57 @@ class Figure:
     missed: tuple[str, ...] = ()
 
 
+Item = PaperTable | Figure
+
+
 @dataclass(frozen=True)
 class Topic:
-    """A paper, or a chapter of one. Its tables and figures are computed when they are called."""
+    """A paper, or a chapter of one.
+
+    Attributes
+    ----------
+    name : str
+        Its name on the command line, and that of its folder.
+    paper : str
+        The authors and the year, such as "bublik-2014".
+    title : str
+        Its heading.
+    tables, figures : sequence of callable
+        A function without arguments that computes each item.
+    """
 
     name: str
     paper: str
     title: str
-    tables: Sequence[Callable[[], Table]]
+    tables: Sequence[Callable[[], PaperTable]]
     figures: Sequence[Callable[[], Figure]] = ()
 
 
-def build(kind: type[Kind], **keys: Any) -> Kind:
-    """A model from keys as users write them, which its fields' types do not admit."""
-    return kind.from_keys(keys)
+def verdict(printed: str | float, computed: float) -> str:
+    """Whether a paper's value agrees with ours: `AGREES`, `NEAR` or `DIFFERS`.
+
+    Parameters
+    ----------
+    printed : str or float
+        A string is a number as printed. It may be rounded or truncated, so it is allowed one unit of its last digit.
+        A float is the value of a printed formula.
+    computed : float
+        Our value.
+    """
+    last_digit_unit = 0.0
+    if isinstance(printed, str):
+        last_digit_unit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    difference = abs(computed - float(printed))
+    if difference <= last_digit_unit + AGREEMENT_TOL * abs(computed):
+        return AGREES
+    if difference <= NEAR_TOL * abs(computed):
+        return NEAR
+    return DIFFERS
 
 
-def exponential(mean: float) -> dict[str, Any]:
-    return {"dist": "exponential", "mean": mean}
-
-
-def erlang(mean: float) -> dict[str, Any]:
-    """The dissertation's gamma law, of shape 2."""
-    return {"dist": "gamma", "shape": 2, "scale": mean / 2}
-
-
-def verdict(printed: str | float, ours: float) -> str:
-    """Text is a printed number, which may be rounded or cut off. A float is the value of a printed formula."""
-    miss = abs(ours - float(printed))
-    slack = 10.0 ** int(Decimal(printed).as_tuple().exponent) if isinstance(printed, str) else 0.0
-    return AGREES if miss <= slack + FORMULA_AGREES * abs(ours) else NEAR if miss <= 0.01 * abs(ours) else DIFFERS
-
-
-def beside_printed(label: str, title: str, rows: Sequence[tuple[str, str | float, float]], remark: str = "") -> Table:
-    """Each row is a description, the paper's value and ours."""
-    judged = [(what, printed, ours, verdict(printed, ours)) for what, printed, ours in rows]
-    return Table(label, title, ("value", "printed", "computed", VERDICT), judged, remark)
-
-
-def number(result: Result) -> float:
-    return float(result.value.item())
-
-
-def curves(source: str, result: Result, states: bool = False) -> list[Curve]:
-    """One for each state if that is asked for, and they differ."""
-    if not states or np.all(result.by_state == result.value):
-        return [Curve(source, result.at, result.value, result.error)]
-    assert result.by_state is not None and result.state_errors is not None
-    rows = zip(result.by_state, result.state_errors, strict=True)
-    return [Curve(source, result.at, values, errors, state) for state, (values, errors) in enumerate(rows, 1)]
-
-
-def panel(
-    title: str,
-    model: Any,
-    at: Array,
-    *approximations: str,
-    quantity: str = "ruin",
-    states: bool = False,
-    simulated: bool = False,
-    **options: Any,
-) -> Panel:
-    """The solution, beside formulas and a simulation."""
-    solution = model.solve(quantity, at, **CURVE_ACCURACY, **options)
-    found = curves("solution", solution, states)
-    for name in approximations:
-        formula = model.approximate(quantity, at, approximation=name, **CURVE_ACCURACY, **options)
-        found += curves(name, formula, states)
-    if simulated:
-        points = np.linspace(at[0], at[-1], SIMULATED_POINTS)
-        estimate = model.simulate(quantity, points, paths=PATHS, seed=SEED, by_state=states, **options)
-        found += curves("simulation", estimate, states)
-    return Panel(title, solution.at_name, quantity, found)
-
-
-def up_to(end: float) -> Array:
-    return np.linspace(0, end, CURVE_POINTS)
+def beside_printed(
+    label: str, title: str, rows: Sequence[tuple[str, str | float, float]], remark: str = ""
+) -> PaperTable:
+    """A table with a verdict on each of the `rows`, which hold a description, the printed value and ours."""
+    judged = [(description, printed, computed, verdict(printed, computed)) for description, printed, computed in rows]
+    return PaperTable(label, title, ("value", "printed", "computed", VERDICT), judged, remark)

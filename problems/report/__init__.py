@@ -1,4 +1,8 @@
-"""One self-contained page on a model. A section is a function of a `Case` that yields blocks."""
+"""One self-contained HTML page on a model.
+
+A section is a function that takes a `Case` and yields blocks: text, tables and pictures. Each family of models lists
+its sections in a `ReportPlan`. Those that the families share are in `common`, `laws`, `evidence` and `reproduction`.
+"""
 
 from problems.report.page import Report, write_report
 

@@ -1,123 +1,95 @@
-"""What a section is made of. The template gives each kind its look, and escapes all text."""
+"""What a section is made of. The template gives each class its look, by the class's name, and escapes all text."""
 
 import base64
 import io
-import math
-import re
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
+from problems.report import typesetting
 from problems.results.plots import new_figure
 from problems.results.result import Result
-from problems.results.tables import justified
+from problems.results.table import Table
 
-DIGITS = 5
 FIGURE_INCHES = 8.0, 2.9  # So that the labels print at about the size of a table's text.
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-WRITTEN_OUT = 1e-4, 1e13  # Between these a number is easier to read without an exponent.
+
+columns_table = Table.from_columns  # RENAMED
+given = typesetting.format_exact  # RENAMED
+shown = typesetting.format_estimate  # RENAMED
+percent = typesetting.format_percent  # RENAMED
+values = typesetting.format_values  # RENAMED
 
 
 class Text(NamedTuple):
+    """A paragraph."""
+
     text: str
 
 
 class Note(NamedTuple):
+    """A remark in smaller type."""
+
     text: str
 
 
 class Caution(NamedTuple):
-    """What the reader must not miss. The summary points to it."""
+    """What the reader must not miss. The table of contents flags its section."""
 
     text: str
 
 
 class Finding(NamedTuple):
-    """A number for the summary."""
+    """A key figure. It stands in the summary at the top of the page, and not in its section."""
 
     value: str
     meaning: str
 
 
-class Table(NamedTuple):
-    """The first `labels` columns hold words, and the others numbers."""
-
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 0
-
-
 class Picture(NamedTuple):
+    """A figure, whose `address` is a data URL."""
+
     caption: str
     address: str
 
 
 class Code(NamedTuple):
+    """A file or a command, to be copied."""
+
     text: str
 
 
 class Formula(NamedTuple):
-    """Pieces of MathML, between which a line may break. They hold no text of the user's."""
+    """Pieces of MathML, between which a line may break. They are not escaped, so they must hold no user's text."""
 
     pieces: Sequence[str]
 
 
-Blocks = Iterator[Text | Note | Caution | Finding | Table | Picture | Code | Formula]
-
-
-def columns_table(caption: str, columns: dict[str, list[str]], labels: int = 0) -> Table:
-    return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), labels)
+Block = Text | Note | Caution | Finding | Table | Picture | Code | Formula
+Blocks = Iterator[Block]
 
 
 def blank_figure(columns: int = 1) -> tuple[Any, list[Any]]:
+    """A matplotlib figure of the page's width, and its `columns` axes."""
     figure, panels = new_figure(columns)
     figure.set_size_inches(FIGURE_INCHES)
     return figure, panels
 
 
 def picture(caption: str, figure: Any) -> Picture:
+    """A matplotlib figure as embedded SVG."""
     content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return Picture(caption, f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}")
-
-
-def typeset(text: str) -> str:
-    """The numbers in a text of ours, as a book prints them: 12,350,000 and 7.1×10⁻⁶."""
-
-    def written(number: re.Match[str]) -> str:
-        mantissa, _, exponent = number[0].partition("e")
-        if exponent and not WRITTEN_OUT[0] <= float(number[0]) < WRITTEN_OUT[1]:
-            return f"{mantissa}×10{str(int(exponent)).translate(SUPERSCRIPTS)}".removeprefix("1×")
-        return f"{Decimal(number[0]):,f}"
-
-    text = re.sub(r"\d+\.?\d*(e[+-]\d+)?", written, text)
-    return "–" if text == "-" else text.replace("inf", "∞").replace("-", "−").replace("nan", "–")
-
-
-def given(value: float, digits: int = 12) -> str:
-    """A number that has no error to speak of."""
-    return typeset(f"{value:.{digits}g}")
-
-
-def shown(value: float, error: float, digits: int = DIGITS) -> str:
-    """Only the digits that the error justifies."""
-    return typeset(justified(value, error, 10.0**-digits)) if error else given(value, digits)
-
-
-def percent(value: float, error: float = 0.0) -> str:
-    return f"{shown(100 * value, 100 * error, 4)}%" if math.isfinite(value) else "–"
-
-
-def values(result: Result, least: float = 0.0) -> list[str]:
-    """What is surely smaller than `least` is shown as just that."""
-    pairs = zip(result.value, result.error, strict=True)
-    return [f"<{given(least)}" if 0 < abs(value) + error < least else shown(value, error) for value, error in pairs]
+    no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))  # So that a rerun gives the same bytes.
+    figure.savefig(content, format="svg", metadata=no_metadata)
+    encoded = base64.b64encode(content.getvalue()).decode()
+    return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
 
 
 def remarks(result: Result, subject: str = "") -> Blocks:
-    """A result's notes, of which the last says why a tolerance was missed."""
+    """A result's notes, each after the `subject` if there is one. That of a missed tolerance is a caution."""
     notes = [f"{subject}: {note}" if subject else note for note in result.notes]
-    yield from map(Note, notes if result.converged else notes[:-1])
-    if not result.converged:
-        yield Caution(notes[-1] if notes else "The tolerance was not reached.")
+    if result.converged:
+        yield from map(Note, notes)
+    elif notes:
+        yield from map(Note, notes[:-1])
+        yield Caution(notes[-1])
+    else:
+        yield Caution("The tolerance was not reached.")

@@ -5,7 +5,7 @@ import queue
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
 
 from ie_solver.numerics.integrals import load_kernels
@@ -14,140 +14,194 @@ from problems.resources import cores, whole_count
 from problems.studies.tasks import Outcome, Status, Task, one_line, solve_packed
 from problems.studies.workers import Workers
 
-WORTH_WORKERS = 4.0  # Seconds of work left. A worker takes about one to start.
+SECONDS_WORTH_WORKERS = 4.0  # With more work left, workers are started. One takes about a second to start.
 MAX_WORKERS = 256
 # What is sent ahead keeps a large cluster busy, and fits in memory.
-TASKS_AHEAD, BYTES_AHEAD = 1000, 250_000_000
+MAX_PENDING_TASKS = 1000
+MAX_PENDING_BYTES = 250_000_000
 CONNECT_SECONDS = 10
-STAYED = "Solved in this process: the model holds a function, law or class that cannot be sent to a worker."
+NOT_SENT_NOTE = "Solved in this process: the model holds a function, law or class that cannot be sent to a worker."
 
 Build = Callable[[int], Task]
 Record = Callable[[int, Outcome], None]
 
 
 class Runner:
-    """`executor` is an Executor, a Dask client, or a Dask scheduler's address; `workers` counts local processes.
+    """Solves numbered tasks where the user has asked for them to run.
 
-    With neither, work starts in this process and moves to one worker for each core once it proves long.
+    With neither argument, the work starts in this process, and moves to one worker for each core once it proves long.
+
+    Parameters
+    ----------
+    executor : Executor, Dask client or str, optional
+        A string is the address of a Dask scheduler. An executor or a client is left open.
+    workers : int, optional
+        The number of local processes. 1 stands for this process.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What the user should know about where the tasks ran.
+
+    Raises
+    ------
+    BadKey
+        If both arguments are given, or one is not valid.
     """
 
     def __init__(self, executor: Any = None, workers: int | None = None) -> None:
         if executor is not None and workers is not None:
             raise BadKey("workers", "counts local processes, so it does not go with an executor or a scheduler.")
-        executor = _Dask(executor) if hasattr(executor, "get_executor") else executor
+        is_dask_client = hasattr(executor, "get_executor")
+        if is_dask_client:
+            executor = _DaskExecutor(executor)
         if not isinstance(executor, Executor | str | None):
             kinds = "a concurrent.futures executor, a Dask client or a scheduler's address"
             raise BadKey("executor", f"must be {kinds}, not {executor!r:.40}.")
-        self.executor, self.is_automatic = executor, executor is None and workers is None
+        self.executor = executor
+        self.is_automatic = executor is None and workers is None
         self.workers = cores() if workers is None else whole_count("workers", workers, 1, MAX_WORKERS)
         self.notes: tuple[str, ...] = ()
 
     def run(self, numbers: Sequence[int], build: Build, record: Record) -> None:
-        """Solve `build(number)` for each number, and `record` each outcome as it comes, in this thread."""
+        """Solve a task for each number.
+
+        Parameters
+        ----------
+        numbers : sequence of int
+            The numbers of the tasks.
+        build : callable
+            Gives the task with a number. If it raises, that task has failed.
+        record : callable
+            Takes a number and its outcome. It is called in this thread, in the order in which the tasks finish.
+
+        Raises
+        ------
+        BadKey
+            If the executor cannot be reached, or stops working.
+        """
         if numbers and self.executor is None:
             load_kernels()  # Compiled once for all workers, and before any timing.
             if self.is_automatic or self.workers == 1:
                 numbers = self._run_here(numbers, build, record)
         if not numbers:
             return
-        with self._opened() as executor:
-            flight = _Flight(executor, record)
+        with self._open_executor() as executor:
+            dispatcher = _Dispatcher(executor, record)
             try:
                 for number in numbers:
-                    flight.send(number, _built(build, number))
-                flight.collect(until=lambda: not flight.tasks)
+                    dispatcher.send(number, _task_or_failure(build, number))
+                dispatcher.collect_all()
             finally:
-                flight.abandon()
-        self.notes = (STAYED,) * flight.some_stayed
+                dispatcher.abandon()
+        self.notes = (NOT_SENT_NOTE,) if dispatcher.has_solved_here else ()
 
     def _run_here(self, numbers: Sequence[int], build: Build, record: Record) -> Sequence[int]:
-        """Returns the numbers that are better left to workers."""
+        """Solve in this process until the rest is worth starting workers for, and return the numbers of that rest."""
         start = time.perf_counter()
         for done, number in enumerate(numbers, 1):
-            task = _built(build, number)
+            task = _task_or_failure(build, number)
             record(number, task.solve() if isinstance(task, Task) else task)
-            left = len(numbers) - done
-            if min(self.workers, left) > 1 and (time.perf_counter() - start) * left / done > WORTH_WORKERS:
+            remaining = len(numbers) - done
+            remaining_seconds = (time.perf_counter() - start) * remaining / done
+            can_be_shared = self.workers > 1 and remaining > 1
+            if can_be_shared and remaining_seconds > SECONDS_WORTH_WORKERS:
                 return numbers[done:]
         return []
 
-    @contextmanager
-    def _opened(self) -> Iterator[Executor]:
-        if isinstance(self.executor, Executor):
-            yield self.executor
-        else:
-            with Workers(self.workers) if self.executor is None else _cluster(self.executor) as executor:
-                yield executor
+    def _open_executor(self) -> AbstractContextManager[Executor]:
+        if self.executor is None:
+            return Workers(self.workers)
+        if isinstance(self.executor, str):
+            return _connect_to_scheduler(self.executor)
+        return nullcontext(self.executor)  # It is the user's, and stays open.
 
 
-def _built(build: Build, number: int) -> Task | Outcome:
+def _task_or_failure(build: Build, number: int) -> Task | Outcome:
     try:
         return build(number)
     except Exception as error:
         return Outcome.of_error(error)
 
 
-class _Flight:
-    """The tasks that an executor holds. Those that it cannot take are solved here."""
+class _Dispatcher:
+    """Sends tasks to an executor and records their outcomes. A task that cannot be sent is solved in this process."""
 
     def __init__(self, executor: Executor, record: Record) -> None:
-        self.executor, self.record = executor, record
-        self.tasks: dict[Future[Outcome | None], tuple[int, Task]] = {}
+        self.executor = executor
+        self.record = record
+        self.pending: dict[Future[Outcome | None], tuple[int, Task]] = {}  # Sent, and not yet recorded.
         self.finished: queue.SimpleQueue[Future[Outcome | None]] = queue.SimpleQueue()
-        self.some_stayed = False
+        self.has_solved_here = False
 
     def send(self, number: int, task: Task | Outcome) -> None:
+        """Submit a task, record those that have finished, and wait while too many are pending."""
         if isinstance(task, Outcome):
             self.record(number, task)
-        elif (parcel := task.packed()) is None:
+            return
+        pickled_task = task.packed()
+        if pickled_task is None:
             self.record(number, self._solve_here(task))
-        else:
-            try:
-                future = self.executor.submit(solve_packed, parcel)
-            except Exception as error:
-                raise _stopped(error) from error
-            self.tasks[future] = number, task
-            future.add_done_callback(self.finished.put)
-            room = min(TASKS_AHEAD, max(BYTES_AHEAD // len(parcel), cores()))
-            self.collect(until=lambda: len(self.tasks) < room and self.finished.empty())
+            return
 
-    def collect(self, until: Callable[[], bool]) -> None:
-        while not until():
-            future = self.finished.get()
-            number, task = self.tasks[future]
-            try:
-                outcome = future.result()
-            except Exception as error:
-                if type(error).__name__ != "KilledWorker":
-                    raise _stopped(error) from error
-                outcome = Outcome(Status.crashed, "The worker process died, perhaps for lack of memory.")
-            self.record(number, outcome or self._solve_here(task))
-            del self.tasks[future]
+        try:
+            future = self.executor.submit(solve_packed, pickled_task)
+        except Exception as error:
+            raise _executor_error(error) from error
+        self.pending[future] = number, task
+        future.add_done_callback(self.finished.put)
+
+        fitting_in_memory = max(MAX_PENDING_BYTES // len(pickled_task), cores())
+        max_pending = min(MAX_PENDING_TASKS, fitting_in_memory)
+        while len(self.pending) >= max_pending or not self.finished.empty():
+            self._collect_one()
+
+    def collect_all(self) -> None:
+        """Wait for the pending tasks, and record them."""
+        while self.pending:
+            self._collect_one()
 
     def abandon(self) -> None:
-        """After an interruption: cancel what has not begun, and keep what has finished."""
-        finished = [future for future in self.tasks if future.done() and not future.cancelled()]
-        for future in reversed(self.tasks):
-            with suppress(Exception):  # The executor may be what broke.
+        """After an interruption, cancel what has not begun and record what has finished."""
+        finished = [future for future in self.pending if future.done() and not future.cancelled()]
+        # Errors are ignored here, since the executor may be what broke.
+        for future in reversed(self.pending):
+            with suppress(Exception):
                 if not future.done():
                     future.cancel()
         for future in finished:
             with suppress(Exception):
-                if not future.exception() and (outcome := future.result()):
-                    self.record(self.tasks[future][0], outcome)
+                outcome = None if future.exception() else future.result()
+                if outcome is not None:
+                    number, _ = self.pending[future]
+                    self.record(number, outcome)
+
+    def _collect_one(self) -> None:
+        future = self.finished.get()
+        number, task = self.pending[future]
+        try:
+            outcome = future.result()
+        except Exception as error:
+            if type(error).__name__ != "KilledWorker":  # Ours or Dask's.
+                raise _executor_error(error) from error
+            outcome = Outcome(Status.crashed, "The worker process died, perhaps for lack of memory.")
+        if outcome is None:  # The worker could not unpickle the task.
+            outcome = self._solve_here(task)
+        self.record(number, outcome)
+        del self.pending[future]
 
     def _solve_here(self, task: Task) -> Outcome:
-        self.some_stayed = True
+        self.has_solved_here = True
         return task.solve()
 
 
-def _stopped(error: Exception) -> BadKey:
+def _executor_error(error: Exception) -> BadKey:
     cause = one_line(f"{type(error).__name__}: {error}").strip(" :.")
     advice = "Check that it runs, with ie-solver on its workers. A sweep's file keeps its finished rows."
     return BadKey("executor", f"stopped working ({cause:.200}). {advice}")
 
 
-class _Dask(Executor):
+class _DaskExecutor(Executor):
     """Hands out Dask's own futures. Those of `client.get_executor()` may never finish if the scheduler is lost."""
 
     def __init__(self, client: Any) -> None:
@@ -158,7 +212,7 @@ class _Dask(Executor):
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def _connect_to_scheduler(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
@@ -174,4 +228,4 @@ def _cluster(address: str) -> Iterator[Executor]:
             raise BadKey("scheduler", f"no Dask scheduler answers at {address!r:.80}. {advice}") from error
         if not client.nthreads():  # An adaptive cluster starts its workers only once there are tasks.
             logging.getLogger(__name__).warning("The scheduler has no workers yet. Waiting for one.")
-        yield _Dask(client)
+        yield _DaskExecutor(client)

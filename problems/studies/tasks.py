@@ -17,11 +17,11 @@ from problems.errors import InputError
 if TYPE_CHECKING:
     from problems.model import Model
 
-LONGEST_NOTE = 1000  # Characters. A user's exception can say anything.
+MAX_NOTE_LENGTH = 1000  # Characters. A user's exception can say anything.
 
 
 class Status(StrEnum):
-    """A task that failed would fail again. One that crashed may not, on a machine with more memory."""
+    """How a task ended. One that failed would fail again. One that crashed may not, on a machine with more memory."""
 
     ok = "ok"
     unconverged = "unconverged"
@@ -31,7 +31,17 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`value` and `error` are for the stationary start, and NaN where there is no result. `note` is one line."""
+    """What comes back from a task.
+
+    Attributes
+    ----------
+    status : Status
+        How the task ended.
+    note : str
+        Why it failed, or else the notes of its result, on one line.
+    value, error : ndarray of shape (points,), or float
+        For the stationary start. They are NaN if there is no result.
+    """
 
     status: Status
     note: str = ""
@@ -40,6 +50,7 @@ class Outcome:
 
     @classmethod
     def of_error(cls, error: Exception) -> Outcome:
+        """The outcome of a task that raised this error."""
         if isinstance(error, MemoryError):
             return cls(Status.crashed, "There is not enough memory.")
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -47,12 +58,13 @@ class Outcome:
 
 
 def one_line(text: str) -> str:
-    return "".join(mark if mark.isprintable() else " " for mark in text[:LONGEST_NOTE])
+    """The start of a text, with a space for each line break or other character that does not print."""
+    return "".join(character if character.isprintable() else " " for character in text[:MAX_NOTE_LENGTH])
 
 
 @dataclass(frozen=True)
 class Task:
-    """`settings` are the keywords of `Model.solve_quietly`."""
+    """One call of `model.solve_quietly(quantity, at, **settings)`."""
 
     model: Model
     quantity: str
@@ -60,6 +72,7 @@ class Task:
     settings: dict[str, Any]
 
     def solve(self) -> Outcome:
+        """Solve in this process. An exception becomes an outcome, so that the other tasks go on."""
         try:
             result = self.model.solve_quietly(self.quantity, self.at, **self.settings)
         except Exception as error:
@@ -68,16 +81,16 @@ class Task:
         return Outcome(status, one_line(" ".join(result.notes)), result.value, result.error)
 
     def packed(self) -> bytes | None:
-        """None if the task cannot leave this process, as with a lambda."""
-        parcel = io.BytesIO()
+        """The pickled task, or None if it cannot leave this process, as when it holds a lambda."""
+        stream = io.BytesIO()
         try:
-            _Packer(parcel).dump(self)
+            _TaskPickler(stream).dump(self)
         except Exception:
             return None
-        return parcel.getvalue()
+        return stream.getvalue()
 
 
-class _Packer(pickle.Pickler):
+class _TaskPickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """A frozen scipy law travels without its tables, which hold local functions."""
         if type(value) is Foreign and hasattr(value.source, "dist"):
@@ -85,10 +98,10 @@ class _Packer(pickle.Pickler):
         return NotImplemented
 
 
-def solve_packed(parcel: bytes) -> Outcome | None:
-    """None if the task needs what this process lacks, such as a class of the user's script."""
+def solve_packed(pickled_task: bytes) -> Outcome | None:
+    """Solve a task on a worker. Gives None if it needs what the worker lacks, such as a class of the user's script."""
     try:
-        task = pickle.loads(parcel)
+        task = pickle.loads(pickled_task)
     except Exception:
         return None
     return task.solve()

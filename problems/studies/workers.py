@@ -20,6 +20,7 @@ from typing import Any
 from problems.threads import ONE_THREAD
 
 ATTEMPTS = 2  # A worker may be killed for another's use of memory.
+STDOUT, STDERR = 1, 2  # File descriptors.
 
 
 class KilledWorker(Exception):
@@ -27,64 +28,78 @@ class KilledWorker(Exception):
 
 
 class Workers(ThreadPoolExecutor):
-    """Each thread hands its tasks to a process of its own. Shutting down ends the running tasks too."""
+    """An executor with `count` threads, each of which hands its tasks to a process of its own.
+
+    A process starts with its thread's first task, and is replaced if it dies.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
-        self._guard, self._is_open = threading.Lock(), True
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}  # By the id of their thread.
+        self._is_open = True
+        self._lock = threading.Lock()  # For the two attributes above.
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        return super().submit(self._call, pickle.dumps((function, arguments, keywords)))
+        """Schedule a call on a worker. The function, its arguments and its result must be picklable."""
+        task = pickle.dumps((function, arguments, keywords))
+        return super().submit(self._call, task)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
-        with self._guard:
+        """End the running tasks and cancel the others, whatever the arguments say."""
+        with self._lock:
             self._is_open = False
             for process in self._processes.values():
                 process.kill()
         super().shutdown(cancel_futures=True)
         while self._processes:
-            _bury(self._processes.popitem()[1])
+            _, process = self._processes.popitem()
+            _kill_and_wait(process)
 
     def _call(self, task: bytes) -> Any:
+        """Send a pickled call to this thread's process, and wait for its result."""
         thread = threading.get_ident()
         for _ in range(ATTEMPTS):
-            with self._guard:
+            with self._lock:
                 if not self._is_open:
                     raise RuntimeError("the workers were shut down")
-                process = self._processes[thread] = self._processes.get(thread) or _start()
+                if thread not in self._processes:
+                    self._processes[thread] = _start_process()
+                process = self._processes[thread]
             assert process.stdin and process.stdout
             with suppress(OSError, EOFError, pickle.UnpicklingError):
                 pickle.dump(task, process.stdin)
                 process.stdin.flush()
                 return pickle.load(process.stdout)
-            with self._guard:
-                _bury(self._processes.pop(thread))
+            # The pipe broke, so the process has died.
+            with self._lock:
+                _kill_and_wait(self._processes.pop(thread))
         raise KilledWorker
 
 
-def _start() -> subprocess.Popen[bytes]:
-    path = {"PYTHONPATH": os.pathsep.join(os.fspath(entry) or os.curdir for entry in sys.path)}
+def _start_process() -> subprocess.Popen[bytes]:
+    """A new interpreter that runs `serve`, and finds the same modules as this one."""
+    search_path = os.pathsep.join(os.fspath(entry) or os.curdir for entry in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"import {__name__}; {__name__}.serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | ONE_THREAD | path,
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
         start_new_session=True,  # Ctrl-C is for the parent to handle.
     )
 
 
-def _bury(process: subprocess.Popen[bytes]) -> None:
+def _kill_and_wait(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     with suppress(OSError), process:  # Closes its pipes, and waits.
         pass
 
 
 def serve() -> None:
-    """A worker's life: tasks from standard input, and their results to standard output."""
+    """The main loop of a worker: read tasks from standard input, and write their results to standard output."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    results = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # What a user's function prints is no result.
+    # The pipe is kept for results. Whatever a user's function prints goes to standard error.
+    results = os.fdopen(os.dup(STDOUT), "wb")
+    os.dup2(STDERR, STDOUT)
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[tasks], daemon=True).start()
     try:
@@ -92,15 +107,16 @@ def serve() -> None:
             function, arguments, keywords = pickle.loads(tasks.get())
             pickle.dump(function(*arguments, **keywords), results)
             results.flush()
-    except Exception as error:
-        if not isinstance(error, BrokenPipeError):
-            traceback.print_exc()
+    except BrokenPipeError:  # The parent has gone.
+        pass
+    except Exception:
+        traceback.print_exc()
     finally:
         os._exit(1)  # An orderly exit would wait for the listener's hold on standard input.
 
 
 def _listen(tasks: queue.SimpleQueue[bytes]) -> None:
-    """The pipe closes when the parent dies, and that ends the worker even in the middle of a task."""
+    """Queue the incoming tasks. The pipe closes when the parent dies, which ends the worker even during a task."""
     try:
         while True:
             tasks.put(pickle.load(sys.stdin.buffer))

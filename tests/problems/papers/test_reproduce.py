@@ -13,7 +13,7 @@ from problems.papers import (
     risky_investment,
     stochastic_premiums,
 )
-from problems.papers.items import AGREES, DIFFERS, NEAR, Table, verdict
+from problems.papers.items import AGREES, DIFFERS, NEAR, PaperTable, verdict
 
 
 def column(table, name):
@@ -92,6 +92,8 @@ def test_a_formula_without_a_state_is_drawn_once():
 def test_a_missed_tolerance_is_kept():
     def item():
         model = markov_claims.three_states(0.2)
-        return Table("", "", ["ruin"], [model.approximate("ruin", 1, approximation="renyi", tol=1e-17, atol=0).value])
+        return PaperTable(
+            "", "", ["ruin"], [model.approximate("ruin", 1, approximation="renyi", tol=1e-17, atol=0).value]
+        )
 
     assert "was not reached" in compute(item).missed[0]

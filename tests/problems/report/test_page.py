@@ -11,7 +11,7 @@ import problems
 from ie_solver import ConvergenceWarning
 from problems.cli.report import report
 from problems.report import evidence, write_report
-from problems.report.blocks import Text
+from problems.report.blocks import Text, remarks
 from problems.report.page import ReportPlan
 from problems.ruin import report as ruin
 from tests.browser import opened
@@ -41,7 +41,7 @@ def page(tmp_path_factory):
 @pytest.fixture
 def sections(monkeypatch):
     """Only the quick sections, and any that a test adds."""
-    quick = {"The model": ruin.the_model, "Main": lambda case: ruin.remarks(case.main)}
+    quick = {"The model": ruin.the_model, "Main": lambda case: remarks(case.main)}
     monkeypatch.setattr(ruin, "PLAN", ReportPlan("Ruin", ruin.RuinCase, quick))
     return quick.__setitem__
 
@@ -120,7 +120,7 @@ def test_a_section_that_fails_says_why_and_the_rest_go_on(sections, tmp_path):
 
     sections("Failing", failing)
     sections("Approximations", evidence.approximations)
-    sections("Missing", lambda case: ruin.remarks(MODEL.solve(at=[1], tol=1e-17, atol=0)))
+    sections("Missing", lambda case: remarks(MODEL.solve(at=[1], tol=1e-17, atol=0)))
     result = run("example:surplus", "--out", tmp_path / "page.html", "--at", "1", "--tol", "1e-3")
     assert result.return_value == 0 and "Failing: This section failed: ZeroDivisionError: no luck" in result.stderr
     text = text_of(tmp_path / "page.html")

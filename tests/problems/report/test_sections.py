@@ -11,11 +11,15 @@ from problems.distributions.catalogue import as_distribution
 from problems.funds import report as fund
 from problems.loading import MODELS, example_file
 from problems.policies import report as policies
-from problems.report import common, evidence
-from problems.report.blocks import Caution, Formula, Table, shown, typeset
+from problems.report import evidence
+from problems.report.blocks import Caution, Formula
 from problems.report.case import Settings
+from problems.report.laws import quantile, size_laws
 from problems.report.page import case_of
+from problems.report.reproduction import reproduction
 from problems.report.stories import STORIES
+from problems.report.typesetting import format_estimate, typeset
+from problems.results.table import Table
 from problems.ruin import report as ruin
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
@@ -65,30 +69,28 @@ def test_a_users_own_class_is_not_taken_for_its_parent():
     assert blocks[0].text.endswith("Taxed. Premiums are taxed.")
     assert formulas(blocks)[-1] == "Gf(u)=a1(u)f′(u)+0.5[𝔼f(u−X)−f(u)]"
     assert only(Table, blocks)[1].rows[-1] == ["net", "–", "–", "1.5"]
-    assert "built in Python" in next(common.reproduction(own)).text
+    assert "built in Python" in next(reproduction(own)).text
 
 
 @pytest.mark.parametrize("law", [stats.lognorm(2, scale=1e-40), stats.norm(-1e9, 1e8), stats.poisson(3)])
 @pytest.mark.parametrize("share", [0.5, 0.001])
 def test_quantiles(law, share):
-    assert common.quantile(as_distribution(law), share) == pytest.approx(law.isf(share), rel=1e-8)
+    assert quantile(as_distribution(law), share) == pytest.approx(law.isf(share), rel=1e-8)
 
 
 def test_numbers_are_typeset_with_the_digits_that_are_known():
-    assert [shown(1234567.89, 0.1), shown(-0.123456, 4e-4), shown(7.1e-6, 1e-12)] == [
+    assert [format_estimate(1234567.89, 0.1), format_estimate(-0.123456, 4e-4), format_estimate(7.1e-6, 1e-12)] == [
         "1,234,600",
         "−0.123",
         "7.1000×10⁻⁶",
     ]
-    assert [shown(math.inf, 0), shown(1e-20, 1e-9), typeset("1e-06")] == ["∞", "<1.1×10⁻⁹", "10⁻⁶"]
+    assert [format_estimate(math.inf, 0), format_estimate(1e-20, 1e-9), typeset("1e-06")] == ["∞", "<1.1×10⁻⁹", "10⁻⁶"]
 
 
 def test_a_fund_is_insolvent_as_often_as_the_closed_form_says():
     keys = {"income_intensity": 3, "income_size": EXPONENTIAL, "lower_threshold": 0, "upper_threshold": 5}
     hysteresis = case({"model": "fund-hysteresis", "loading": 0.1} | keys, at=[-5, 2, 10], paths=20_000)
-    blocks = [
-        block for section in fund.SECTIONS.values() if section is not common.size_laws for block in section(hysteresis)
-    ]
+    blocks = [block for section in fund.SECTIONS.values() if section is not size_laws for block in section(hysteresis)]
     rows = [list(row) for table in only(Table, blocks) for row in table.rows]
     assert ["share of the time the fund is insolvent", "40.30%"] in rows  # Bublik (2014), figure 3.2.
     assert not only(Caution, blocks)

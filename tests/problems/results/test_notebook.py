@@ -6,8 +6,7 @@ import pytest
 
 import problems
 from problems.core.model_file import model_html
-from problems.results.notebook import html_table
-from problems.studies.comparison_views import comparison_frame, comparison_html
+from problems.results.table import Table
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 MODEL = problems.CramerLundberg(claim_intensity=1, claim_size=EXPONENTIAL, loading=0.25)
@@ -19,7 +18,7 @@ def cells(html):
 
 def test_all_text_is_escaped():
     text = '<script>&"'
-    assert list(ElementTree.fromstring(html_table(text, [text], [[text]], [text])).itertext()) == [text] * 4
+    assert list(ElementTree.fromstring(Table(text, [text], [[text]], notes=[text]).html()).itertext()) == [text] * 4
 
 
 def test_a_model_shows_its_keys():
@@ -52,11 +51,11 @@ def test_a_result_frame_has_every_digit():
 def test_comparisons():
     pytest.importorskip("pandas")
     study = MODEL.compare(at=[5])
-    assert comparison_frame(study)["lundberg-bound_relative_error"][0] == pytest.approx(0.25)
-    assert dict(zip(*cells(comparison_html(study)), strict=True))["lundberg-bound relative error"] == "+0.25"
+    assert study.to_frame()["lundberg-bound_relative_error"][0] == pytest.approx(0.25)
+    assert dict(zip(*cells(study._repr_html_()), strict=True))["lundberg-bound relative error"] == "+0.25"
     varied = MODEL.compare(at=[0], vary={"loading": [0.2, 0.1]})
-    assert comparison_frame(varied)["lundberg-bound_order"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
-    header, _, last = cells(comparison_html(varied))
+    assert varied.to_frame()["lundberg-bound_order"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
+    header, _, last = cells(varied._repr_html_())
     assert last[header.index("lundberg-bound order")] == "1.00"
 
 

@@ -4,7 +4,8 @@ import pytest
 import problems
 from ie_solver import ConvergenceWarning
 from problems.distributions import as_distribution
-from problems.studies.bootstrap import Resampling, band
+from problems.studies.bootstrap import Resampling
+from problems.studies.bootstrap.run import percentile_band
 from problems.studies.observed import observed_laws
 
 CLAIMS = np.random.default_rng(1).exponential(1, 400)
@@ -51,15 +52,15 @@ def test_nested_observations_are_found_and_shared_ones_are_drawn_once():
 
 def test_a_failed_sample_counts_beyond_both_ends():
     values = np.array([[1, 2, 3, 4, 5], [1, 2, np.nan, 4, 5], [1, np.nan, np.nan, 4, 5], [1, 2, 3, np.inf, np.inf]]).T
-    low, high, error = band(values, np.zeros_like(values), rank=2)
+    low, high, error = percentile_band(values, np.zeros_like(values), rank=2)
     assert (low.tolist(), high.tolist(), error.tolist()) == ([2, 1, -np.inf, 2], [4, 5, np.inf, np.inf], [0] * 4)
 
 
 def test_the_bands_error_covers_any_values_within_their_errors():
     random = np.random.default_rng(2)
     values, errors = random.normal(size=(50, 200)), random.exponential(0.3, (50, 200))
-    *ends, error = band(values, errors, 3)
-    *true_ends, _ = band(values + errors * random.choice([-1, 1], errors.shape), 0 * errors, 3)
+    *ends, error = percentile_band(values, errors, 3)
+    *true_ends, _ = percentile_band(values + errors * random.choice([-1, 1], errors.shape), 0 * errors, 3)
     assert np.all(np.abs(np.subtract(ends, true_ends)) <= error)
 
 

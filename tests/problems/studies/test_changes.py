@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import problems
-from problems.studies.changes import changed, read_key
+from problems.studies.sweep.changes import changed, read_key
 
 EXPONENTIAL = {"dist": "exponential", "mean": 2}
 MIXTURE = {"dist": "mixture", "weights": [0.5, 0.3, 0.2], "components": [EXPONENTIAL] * 3}

@@ -3,7 +3,7 @@ import pytest
 
 import problems
 from problems.loading import example_file
-from problems.studies.comparison_views import csv
+from problems.studies.comparison.views import csv
 
 
 def example(name):

@@ -54,7 +54,7 @@ def test_long_work_moves_to_workers(monkeypatch):
     monkeypatch.setattr(executors, "cores", lambda: 3)
     monkeypatch.setattr(executors, "Workers", lambda count: counts.append(count) or Scripted())
     for seconds, expected in [(np.inf, []), (0, [3])]:
-        monkeypatch.setattr(executors, "WORTH_WORKERS", seconds)
+        monkeypatch.setattr(executors, "SECONDS_WORTH_WORKERS", seconds)
         assert swept(None).value[:, 0] == pytest.approx(1 / np.array([1.1, 1.2, 1.3, 1.4]), 1e-5)
         assert counts == expected
 
@@ -63,13 +63,13 @@ def test_a_lambda_stays_in_this_process():
     question = {"vary": {"loading": [0.25, 1]}, "discount": 0, "penalty": lambda before, deficit: 2 + 0 * deficit}
     study = MODEL.sweep("ruin-time-transform", [0], workers=2, tol=1e-5, **question)
     assert study.value[:, 0] == pytest.approx([1.6, 1], 1e-5)
-    assert study.notes == (executors.STAYED,)
+    assert study.notes == (executors.NOT_SENT_NOTE,)
 
 
 def test_a_class_that_the_worker_lacks_stays_too(monkeypatch):
     monkeypatch.setattr(executors, "solve_packed", lambda parcel: tasks.solve_packed(b"c__main__\nMissing\n."))
     study = MODEL.sweep(executor=Scripted(), **QUESTION)
-    assert (study.converged, study.notes) == (True, (executors.STAYED,))
+    assert (study.converged, study.notes) == (True, (executors.NOT_SENT_NOTE,))
 
 
 def test_a_crash_is_a_row_that_a_rerun_tries_again(tmp_path, unbroken):

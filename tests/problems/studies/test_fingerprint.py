@@ -6,7 +6,7 @@ from scipy import stats
 
 import ie_solver as ie
 import problems
-from problems.studies.fingerprint import fingerprint
+from problems.studies.sweep.fingerprint import fingerprint
 
 
 def script(text):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import problems
 from ie_solver import ConvergenceWarning
-from problems.studies import sweep_views as display
+from problems.studies.sweep import views
 
 MODEL = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, loading=0.1)
 QUICK = {"at": [0, 5], "approximation": "de-vylder", "workers": 1}
@@ -41,7 +41,7 @@ def test_a_point_that_fails_is_a_row(tmp_path):
     assert [row["status"] for row in rows] == study.status.tolist() == ["ok", "failed", "unconverged"]
     assert (rows[1]["value"], rows[1]["note"]) == ("", "tol: must be a number between 0 and 1, not 2.")
     assert rows[1]["note"] in repr(study)
-    assert json.loads(display.json(study))["value"][1] == [None]
+    assert json.loads(views.json(study))["value"][1] == [None]
 
 
 @pytest.mark.parametrize(
