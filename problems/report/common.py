@@ -11,7 +11,6 @@ from problems.core.model_file import toml_value
 from problems.report.blocks import Blocks, Finding, Text, blank_figure, picture, remarks
 from problems.report.case import HORIZON_ATOL, Case
 from problems.report.laws import size_laws  # noqa: F401  # RENAMED
-from problems.report.stories import STORIES
 from problems.report.typesetting import (
     format_error,
     format_estimate,
@@ -40,8 +39,9 @@ def in_words(case: Case) -> Blocks:
 def _description(case: Case) -> str:
     """A shipped model's story, or the first paragraph of the docstring of a user's class."""
     model_class = type(case.model)
-    if case.is_shipped and case.name in STORIES:
-        return STORIES[case.name]
+    story = vars(model_class).get("_story")  # Not inherited: a subclass may be quite another model.
+    if case.is_shipped and story:
+        return story
     docstring = (model_class.__doc__ or "").strip()
     first_paragraph = docstring.partition("\n\n")[0]
     return f"The model is the Python class {model_class.__name__}. {first_paragraph}"

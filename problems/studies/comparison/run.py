@@ -17,8 +17,7 @@ if TYPE_CHECKING:
     from problems.model import Model
 
 MAX_VALUES = 100
-# A model takes one key of each pair, so varying one removes the other.
-ALTERNATIVE_KEYS = (("loading", "premium_rate"), ("policy_intensity", "link"))
+PREMIUM_KEYS = ("loading", "premium_rate")  # A model takes one of them, so varying one removes the other.
 
 
 def compare(
@@ -119,8 +118,8 @@ def with_number(model: Model, key: str, value: float, displaced: Mapping[str, An
     value : float
         The key's new value.
     displaced : mapping, optional
-        Further changes that let this key be given, where None removes a key. By default the key's alternative is
-        removed, such as `premium_rate` for `loading`.
+        Further changes that let this key be given, where None removes a key. By default `loading` and
+        `premium_rate` remove each other.
 
     Raises
     ------
@@ -134,6 +133,6 @@ def with_number(model: Model, key: str, value: float, displaced: Mapping[str, An
     if isinstance(old_value, tuple) and len(old_value) > 1:
         raise BadKey("vary", f"{key} is a list in this model, and only a single number can be varied.")
     if displaced is None:
-        displaced = {name: None for pair in ALTERNATIVE_KEYS if key in pair for name in pair}
+        displaced = dict.fromkeys(PREMIUM_KEYS) if key in PREMIUM_KEYS else {}
     changes = {**displaced, key: value}
     return model.replace(**changes)

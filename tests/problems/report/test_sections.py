@@ -17,7 +17,6 @@ from problems.report.case import Settings
 from problems.report.laws import quantile, size_laws
 from problems.report.page import case_of
 from problems.report.reproduction import reproduction
-from problems.report.stories import STORIES
 from problems.report.typesetting import format_estimate, typeset
 from problems.results.table import Table
 from problems.ruin import report as ruin
@@ -41,7 +40,7 @@ def formulas(blocks):
 @pytest.mark.parametrize("name", sorted(MODELS))
 def test_every_model_has_words_and_an_equation(name):
     blocks = list(case(name).model._report_plan().sections["The model"](case(name)))
-    assert blocks[0].text == STORIES[name] and formulas(blocks)
+    assert blocks[0].text == MODELS[name]._story and formulas(blocks)
 
 
 @pytest.mark.parametrize(
