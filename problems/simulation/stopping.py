@@ -35,7 +35,8 @@ MAX_UNDECIDED_SHARE = 0.1  # A level is out of reach if more of them run out of 
 # The candidates for the ratio of one stage's weighted ruins to those of the stage before.
 SERIES_RATIOS = np.linspace(0.02, 0.95, 32)
 PRIOR_RUINS = 3  # The weight of a prior that pulls the ratio towards a half, so that one late ruin cannot make it 1.
-# The geometric series is only a fit to a few dozen ruins.
+# The geometric series is fitted to a few dozen ruins, and falls short of the true remainder in half of all runs or
+# more. Empirical. Held by test_the_bias_covers_a_geometric_series_of_late_ruins.
 SERIES_SAFETY_FACTOR = 2
 
 

@@ -142,7 +142,7 @@ def test_high_payouts_last_as_long_as_it_takes_to_cross_the_band():
     assert result.value[0] == result.error[0] == 0
 
 
-def test_the_teeth_of_a_period_with_constant_incomes_count_into_the_error():
+def test_the_discontinuities_that_constant_incomes_propagate_count_into_the_error():
     fund, time = hysteresis(CONSTANT, upper_threshold=3), 30.22
     # Kendall's identity: a period that starts x above the threshold ends after n incomes, at the time (x + n)/c₁.
     incomes, start = divmod(2.4 * time, 1)

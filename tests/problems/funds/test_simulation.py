@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 
 import problems
+from ie_solver import ConvergenceWarning
 from problems.cli import main
 from problems.core import progress
 from problems.funds.simulation import long_run, sample_paths
 from problems.funds.simulation.compiled import add_occupation_times
+from problems.funds.simulation.estimators import RatioEstimator
 from problems.funds.simulation.layout import Stretch
 from problems.funds.simulation.windows import Windows
 from problems.simulation import budget
@@ -115,6 +117,16 @@ def test_an_infinite_variance_gives_an_infinite_mean_or_a_note():
     assert "likely too small" in repr(model.simulate("insolvency-period-mean", -1, start="capital", paths=500, seed=1))
 
 
+def test_the_bias_covers_an_income_too_rare_to_be_drawn(monkeypatch):
+    monkeypatch.setattr(long_run, "WALKS", 16)
+    model = hysteresis(income_size={"dist": "discrete", "values": [1, 1e8], "probs": [1 - 1e-9, 1e-9]})
+    with pytest.warns(ConvergenceWarning, match="bias"):
+        result = model.simulate("high-payout-probability", paths=5000, seed=1, threads=1)
+    shortfall = 0.5 - result.value[0]  # Under a loading, payouts are high for half of the time.
+    assert 4 * result.error[0] < shortfall < result.bias[0] < 2 * shortfall
+    assert any("too rare to be drawn may bias" in note for note in result.notes)
+
+
 def test_a_long_run_is_capped_and_says_so(monkeypatch):
     monkeypatch.setattr(budget, "USUAL_PATHS", 100)
     found = hysteresis(upper_threshold=3000).simulate("high-payout-period-mean", 4000, start="capital", paths=300)
@@ -147,6 +159,17 @@ def test_windows_read_a_broken_line_exactly():
     windows = Windows(points, np.full(6, 0.5), np.array([0, 0.1]))
     below = windows.edges**2 / 2 + 3 * windows.edges.clip(0, 0.1)
     assert windows.densities(below) == pytest.approx(np.tile(points + np.array([0, 0, 3, 3, 0, 0]), (2, 1)), abs=1e-6)
+
+
+def test_the_bias_covers_what_a_window_does_to_a_curved_density():
+    points = np.array([-1.0, 0.5])
+    windows = Windows(points, np.full(2, 0.2), np.empty(0))
+    two_equal_walks = np.tile(windows.densities(np.exp(windows.edges)), (2, 1, 1, 1))
+    sums = long_run.WalkSums(two_equal_walks, *np.ones((4, 2)))
+    estimate = long_run.estimate_ratios(sums, RatioEstimator(terms=None))
+    true_bias = np.abs(estimate.value - np.exp(points))
+    assert (true_bias < estimate.bias).all()
+    assert (estimate.bias < 3 * true_bias).all()
 
 
 def test_the_time_in_each_cell_is_that_of_plain_numerics():
