@@ -152,8 +152,8 @@ def test_the_limit_errs_like_the_loading(kind):
 def test_the_second_order_errs_like_its_square_in_any_unit():
     def error(theta):
         model, at = fund("fund-hysteresis", 0, a=3, loading=theta), np.array([-5, -1, 1, 5]) / theta
-        found = model.approximate("density", at, approximation="second-order")
-        return np.abs(found.value / exact(model, "density", at).value - 1).max()
+        result = model.approximate("density", at, approximation="second-order")
+        return np.abs(result.value / exact(model, "density", at).value - 1).max()
 
     assert error(1e-4) / error(1e-3) == pytest.approx(0.01, rel=0.02)
 
@@ -175,8 +175,8 @@ def test_the_relay_with_a_chain_tends_to_its_limits():
 def test_the_period_density_has_the_period_transform():
     model, roots = fund("fund-relay"), np.linspace(1e-9, 150, 3001)
     density = limit(model, "insolvency-period-density", roots**2).value
-    found = integrate.simpson(2 * roots * density * np.exp(-0.01 * roots**2), x=roots)
-    assert limit(model, "insolvency-period-transform", discount=0.01).value == pytest.approx(found, rel=1e-6)
+    transform = integrate.simpson(2 * roots * density * np.exp(-0.01 * roots**2), x=roots)
+    assert limit(model, "insolvency-period-transform", discount=0.01).value == pytest.approx(transform, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

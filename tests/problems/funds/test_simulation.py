@@ -65,14 +65,14 @@ MODELS = {
     ],
 )
 def test_the_solver_agrees_for_heavy_tailed_and_gamma_laws(name, quantity, at, options):
-    found = MODELS[name].simulate(quantity, at, paths=20_000, seed=1, threads=1, **options)
+    result = MODELS[name].simulate(quantity, at, paths=20_000, seed=1, threads=1, **options)
     exact = MODELS[name].solve(quantity, at, tol=1e-3, **options)
-    assert found.converged
-    assert (found.error < 0.15 * np.abs(exact.value)).all()
-    assert (np.abs(found.value - exact.value) < 4 * found.error).all()
-    assert (found.by_state is None) == (exact.by_state is None)
+    assert result.converged
+    assert (result.error < 0.15 * np.abs(exact.value)).all()
+    assert (np.abs(result.value - exact.value) < 4 * result.error).all()
+    assert (result.by_state is None) == (exact.by_state is None)
     if exact.by_state is not None:
-        assert (np.abs(found.by_state - exact.by_state) < 4 * found.by_state_error).all()
+        assert (np.abs(result.by_state - exact.by_state) < 4 * result.by_state_error).all()
 
 
 def test_the_shortest_run_has_an_honest_error_despite_a_slow_chain(monkeypatch):
@@ -93,15 +93,15 @@ def test_threads_change_no_digit_and_joint_rows_add_up():
 
 def test_an_income_that_reaches_zero_exactly_ends_insolvency():
     model = poisson(income_size=CONSTANT, loading=None, low_payout_intensity=0, high_payout_intensity=1)
-    found = model.simulate("insolvency-period-mean", [-0.3], start="capital", paths=4000, seed=1)
-    assert found.value == pytest.approx(3, abs=4 * found.error[0])
+    result = model.simulate("insolvency-period-mean", [-0.3], start="capital", paths=4000, seed=1)
+    assert result.value == pytest.approx(3, abs=4 * result.error[0])
 
 
 def test_high_payouts_last_at_least_until_the_band_is_crossed():
-    found = hysteresis().simulate("high-payout-period-density", [1.33, 1.34], start="entry", paths=5000, seed=1)
-    assert found.value[0] == 0
+    result = hysteresis().simulate("high-payout-period-density", [1.33, 1.34], start="entry", paths=5000, seed=1)
+    assert result.value[0] == 0
     # The overshoot is exponential, and no income may come while the capital falls.
-    assert found.value[1] == pytest.approx(1.5 * math.exp(-2 / 1.5), abs=4 * found.error[1])
+    assert result.value[1] == pytest.approx(1.5 * math.exp(-2 / 1.5), abs=4 * result.error[1])
 
 
 def test_what_was_never_seen_gets_a_bound_or_no_value():
@@ -129,9 +129,9 @@ def test_the_bias_covers_an_income_too_rare_to_be_drawn(monkeypatch):
 
 def test_a_long_run_is_capped_and_says_so(monkeypatch):
     monkeypatch.setattr(budget, "USUAL_PATHS", 100)
-    found = hysteresis(upper_threshold=3000).simulate("high-payout-period-mean", 4000, start="capital", paths=300)
-    assert found.paths < 300
-    assert "capped" in found.notes[0]
+    result = hysteresis(upper_threshold=3000).simulate("high-payout-period-mean", 4000, start="capital", paths=300)
+    assert result.paths < 300
+    assert "capped" in result.notes[0]
 
 
 @pytest.mark.parametrize(
