@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -141,7 +142,7 @@ def simulation(case: FundCase) -> Blocks:
     yield from evidence.simulation(case, "cdf", capitals, "The chance of at most this capital")
 
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
     "The size laws": common.size_laws,
     "The capital in the long run": long_run,
