@@ -19,6 +19,7 @@ from problems.report.case import Settings
 from problems.report.evidence import evenly_chosen
 from problems.report.page import case_of
 from problems.results.views import result_html
+from problems.studies.comparison import Comparison
 
 SERVED: list[Model] = []  # marimo runs the page's cells in this process, but passes them no arguments.
 TOL = 1e-4
@@ -154,4 +155,5 @@ def _figure(model: Model, quantity: str, at: Array, options: dict[str, Any]) -> 
     if not formulas(model, quantity):
         return model.solve(quantity, at, tol=TOL, **options).plot()
     study = model.compare(quantity, at, tol=TOL, **options)
+    assert isinstance(study, Comparison)
     return study.plot() if study.approximations else study.solution.plot()

@@ -11,7 +11,7 @@ from typing import Any
 
 from problems.errors import BadKey
 from problems.files import write_whole
-from problems.papers.items import AGREES, DIFFERS, NEAR, Curve, Figure, Item, Panel, PaperTable, Topic
+from problems.papers.items import AGREES, DIFFERS, NEAR, Curve, Figure, Item, Panel, PaperTable, Row, Topic
 from problems.results.cells import flagged_title
 from problems.results.plots import new_figure, saved
 from problems.results.table import Table
@@ -52,13 +52,13 @@ def text(table: PaperTable) -> str:
 
 def summary(computed: ComputedTopics) -> PaperTable:
     """A row for each topic, with the numbers of its items and of each verdict."""
-    rows = []
+    rows: list[Row] = []
     for topic, items in computed:
         tables = [item for item in items if isinstance(item, PaperTable)]
         figure_count = len(items) - len(tables)
         verdicts = Counter(verdict for table in tables for verdict in table.verdicts)
         counts = [len(tables), figure_count, verdicts[AGREES], verdicts[NEAR], verdicts[DIFFERS]]
-        rows.append((topic.paper, topic.name, *counts))
+        rows.append([topic.paper, topic.name, *counts])
     header = ("paper", "topic", "tables", "figures", "agree", NEAR, "differ")
     return PaperTable("Summary", "the printed values and formulas against ours", header, rows)
 
