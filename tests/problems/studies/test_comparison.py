@@ -39,8 +39,9 @@ def test_orders_in_the_loading():
 
 
 def test_a_derived_loading_can_be_varied():
-    study = example("stochastic-premiums").compare(vary={"loading": [0.01, 0.001]})
+    study = example("stochastic-premiums").compare(at=[0], vary={"loading": [0.01, 0.001]})
     assert study.orders["small-loading"][-1] == pytest.approx(1, abs=0.03)
+    assert study.remarks == ("The loading is set by scaling premium_intensity.",)
 
 
 def test_the_premium_rate_replaces_the_loading_and_may_make_ruin_certain():
