@@ -17,6 +17,7 @@ from ie_solver.panels.system import System
 
 # The error of a truncation is extrapolated from the last octaves of the mesh, as if u went on falling at the same
 # ratio. It may fall more slowly further out. Empirical.
+# Held by test_the_estimate_covers_a_tail_that_falls_ever_more_slowly.
 TRUNCATION_SAFETY_FACTOR = 4.0
 
 # These are ratios by which u falls over an octave.

@@ -22,15 +22,16 @@ from ie_solver.panels.system import FEW_COMPONENTS, Part, System
 EXTRA_DEGREES = 2  # By so many the fine solution exceeds the coarse one.
 
 # Beside a kink or a step, the modes beyond the top two add up to about ten times as much as those two.
+# Held by test_the_estimate_covers_a_kink_inside_a_panel.
 RESIDUAL_SAFETY_FACTOR = 16.0
 # The top modes of many kinks in one panel can cancel by chance. Empirical: RESIDUAL_SAFETY_FACTOR falls short in 1 of
 # 30 rounded samples, mostly by 1 to 5 times. Held by test_panels_cover_the_error_of_a_rounded_sample.
 DENSE_KINKS_SAFETY_FACTOR = 96.0
 # Beside x^α the modes beyond the top two add up to degree/α times as much. This is the most that is made of a
-# measured α, which may be 0 or negative. Empirical.
+# measured α, which may be 0 or negative. Empirical. Held by test_the_estimate_covers_a_strong_singularity_at_an_end.
 SINGULARITY_SAFETY_FACTOR = 300.0
 # A null rule estimates what Gauss quadrature misses of a kernel, and reads too low at a step or a kink inside a
-# panel. Empirical.
+# panel. Empirical. Held by test_the_estimate_covers_a_step_in_a_kernel.
 QUADRATURE_SAFETY_FACTOR = 30.0
 
 NOISE = 2 * EPSILON  # A residual below this share of a row's terms is rounding, which is counted apart.

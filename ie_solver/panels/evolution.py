@@ -41,6 +41,7 @@ BEST_SOLVE_ACCURACY = 40 * EPSILON
 
 # Implicit Euler steps damp the errors that they carry, so these are raised to a multiple of the difference between
 # the coarse and the fine solution. Empirical.
+# Held by test_the_estimate_covers_a_travelling_pulse_that_euler_steps_damp.
 COARSE_DIFFERENCE_SAFETY_FACTOR = 4.0
 
 PILOT_SHIFT = 4  # The pilot solves the resolvent equation whose shift is this number over the time.

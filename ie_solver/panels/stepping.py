@@ -21,6 +21,7 @@ EULER = (np.ones(1), np.ones(1))  # The pole and weight of the implicit Euler st
 
 # The error of the shortest steps is estimated by their difference from longer ones. Beside a kink in time, halving
 # the steps gains little, and the difference can be smaller than the error. Empirical.
+# Held by test_the_estimate_covers_a_kink_in_time.
 TIME_SAFETY_FACTOR = 4.0
 ROUNDING_OVER_NOISE = 4  # A difference this many times below the rounding bound is noise, which more steps do not cure.
 FAR_TOO_FEW_STEPS = 1e4  # From this error ratio on, the steps are quadrupled and not doubled.

@@ -10,11 +10,11 @@ EXPONENTIAL = stats.make_distribution(stats.expon)()
 UP, DOWN = ie.Jump(EXPONENTIAL), ie.Jump(-EXPONENTIAL)
 
 
-def covered(found, exact, tol=1e-8):
-    miss = np.abs(found.value - exact)
+def covered(estimate, exact, tol=1e-8):
+    miss = np.abs(estimate.value - exact)
     return (
-        found.converged
-        and np.all(miss <= found.error + 1e-15 * np.abs(exact))
+        estimate.converged
+        and np.all(miss <= estimate.error + 1e-15 * np.abs(exact))
         and np.all(miss <= tol * np.abs(exact) + 1e-15)
     )
 
@@ -60,15 +60,25 @@ def test_components_with_opposite_drifts_keep_their_chain():
 
 def test_a_process_that_escapes_is_not_converged():
     with pytest.warns(ie.ConvergenceWarning):
-        found = ie.Stationary(UP - ie.Derivative() * ie.Stepwise([0], [0.4, 0.9]), tol=1e-3).cdf([0.0])
-    assert not found.converged and found.error[0] > 0.5
+        estimate = ie.Stationary(UP - ie.Derivative() * ie.Stepwise([0], [0.4, 0.9]), tol=1e-3).cdf([0.0])
+    assert not estimate.converged and estimate.error[0] > 0.5
 
 
 def test_the_study_sees_the_stated_order():
-    law = ie.Stationary([ie.Regime(UP + 0.5 * DOWN, high=2), ie.Regime(UP + 2 * DOWN, low=0)], tol=1e-9)
+    law = ie.Stationary([ie.Regime(UP + 0.5 * DOWN, high=2), ie.Regime(UP + 2 * DOWN, low=0)], tol=1e-7)
     study = law.convergence([-10, 10])
-    assert study.observed_order == pytest.approx(study.stated_order, abs=0.7)
-    assert all(level.true_error <= level.estimated_error for level in study.levels)
+    unknowns, true_errors, estimates = np.array(
+        [(level.unknowns, level.true_error, level.estimated_error) for level in study.levels]
+    ).T
+    assert len(unknowns) >= 3
+    assert unknowns[1:] / unknowns[:-1] == pytest.approx(2, abs=0.15)
+    assert study.stated_order == 5
+    assert study.observed_order == pytest.approx(5, abs=0.5)
+    assert np.all((true_errors <= estimates) & (estimates < 0.1))
+    assert np.all(estimates[1:] < estimates[:-1] / 4)
+    # It ends at the first level that meets the tolerance, and the reference is far more accurate than that level.
+    peak = law.density(np.linspace(-10, 10, 81)).value.max()
+    assert true_errors[-2] > law.tol * peak >= true_errors[-1] > 10 * study.reference_error
 
 
 @pytest.mark.parametrize(
