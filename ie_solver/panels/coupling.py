@@ -112,8 +112,8 @@ class Coupling:
         if self.flows.jumps and not self.constraints.all():
             self._add_jump_penalties(system)
         free_rows = []
-        for component in np.flatnonzero(self.constraints):
-            free_rows += self._make_continuous(system, int(component))
+        for component in map(int, np.flatnonzero(self.constraints)):
+            free_rows += self._make_continuous(system, component)
 
         for condition in self.closing.conditions:
             places, weights = grid.evaluation(condition.at, condition.derivative)

@@ -190,6 +190,12 @@ def test_given_points_are_met_relatively_and_others_solved_for_when_asked():
     assert solution(2300.0) == pytest.approx(exp(-2300 / 11) / 1.1, rel=1e-9, abs=0)
 
 
+def test_a_drift_to_the_left_takes_its_value_from_the_left():
+    gains = Jump(stats.make_distribution(stats.expon)())
+    solution = ie.solve(Equation(gains - 0.5 * D, exterior=(1, 0)), tol=1e-10, method="galerkin")
+    assert_covered(solution, lambda x: exp(-x), 1e-10)
+
+
 def test_a_process_that_always_returns_levels_off_at_a_value_of_its_own():
     solution = ie.solve(Equation(0.998 * D + CLAIM, lambda x: -exp(-x)), at=[1e7])  # The mean deficit.
     assert solution.converged

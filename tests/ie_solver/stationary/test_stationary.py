@@ -5,6 +5,10 @@ import pytest
 from scipy import special, stats
 
 import ie_solver as ie
+from ie_solver.goal import Goal
+from ie_solver.stationary.adaptive import LawRefinement
+from ie_solver.stationary.penalty import find_penalty
+from ie_solver.stationary.regimes import Regimes
 
 EXPONENTIAL = stats.make_distribution(stats.expon)()
 UP, DOWN = ie.Jump(EXPONENTIAL), ie.Jump(-EXPONENTIAL)
@@ -49,6 +53,27 @@ def test_a_stay_above_a_level_is_the_busy_period_of_a_queue():
         stay.density(times), math.sqrt(2) * np.exp(-3 * times) * special.i1(2 * math.sqrt(2) * times) / times
     )
     assert covered(law.stay(1).mean(), 2.0)
+
+
+def test_a_steep_discount_needs_panels_that_the_law_does_not():
+    law = ie.Stationary([ie.Regime(UP - 0.5 * ie.Derivative(), high=0), ie.Regime(UP - 2 * ie.Derivative(), low=0)])
+    assert covered(law.stay(1, whole=True).transform(200), 4 / (203 + math.sqrt(203**2 - 8)))
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_penalty_between_wide_panels_spares_a_continuous_density(side):
+    process = Regimes([ie.Regime(UP + 0.5 * DOWN, high=0), ie.Regime(UP + 2 * DOWN, low=0)])
+    octaves = 1e3 * 2.0 ** np.arange(5)
+    edges = np.concatenate([-octaves[::-1], [0], octaves])
+    system = LawRefinement(process, Goal(1e-3, np.zeros((1, 1)), np.empty(0)), np.empty(0)).law_on(edges).system
+    _, cells, modes = system.shape
+    matrix = np.zeros((cells, modes, cells, modes))
+    find_penalty(system, side).add_to(matrix, top_mode=modes - 1)
+    moments = np.zeros((cells, modes))  # Those of the density x.
+    moments[:, 0], moments[:, 1] = system.widths * system.middles, system.widths**2 / 6
+    sizes = np.tensordot(np.abs(moments), np.abs(matrix))
+    assert sizes[:, -1].any() and not sizes[:, :-1].any()
+    assert np.all(np.abs(np.tensordot(moments, matrix)) <= 1e-14 * sizes)
 
 
 def test_components_with_opposite_drifts_keep_their_chain():
