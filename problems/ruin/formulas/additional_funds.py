@@ -25,7 +25,8 @@ NEWTON_RTOL = 1e-12  # A root whose last step is relatively longer than this has
 DISTINCT_RTOL = 1e-7  # Roots that are relatively closer than this count as one.
 DISTINCT_ROOTS = "distinct roots of Lundberg's equation, and they could not be told apart"
 
-# The error is read from one second solve, in which the inputs are all moved one way by their errors.
+# The error is read from one second solve, in which the inputs are all moved one way by their errors. Their
+# effects may partly cancel there, where the true errors need not.
 PERTURBATION_SAFETY_FACTOR = 4
 
 # r ↦ g(r) = E exp(−δW − r(cW + η)) and g′(r), where W is the wait for a claim and η is its fund.

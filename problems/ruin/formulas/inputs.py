@@ -18,6 +18,7 @@ from problems.ruin.quantities.exponents import require_uncertain_ruin
 MOMENT_NAMES = {1: "mean", 2: "second moment", 3: "third moment"}
 
 # Each input is moved downwards only, and a curved formula changes more on the other side.
+# Held by test_propagation_covers_the_steeper_side_of_an_input.
 ONE_SIDED_SAFETY_FACTOR = 2
 
 

@@ -21,7 +21,7 @@ CHUNK = 32  # Capitals that are inverted at once.
 CIRCLE_POINTS = 64  # On a circle of half the radius of convergence, which leaves an aliasing error of 2^−64.
 
 # A probability is at most 1, and a density is typically at most 1/t at the times that alias to t. An approximate
-# transform can exceed both.
+# transform can exceed both. Held by test_inversion_covers_a_late_peak_that_aliases.
 ALIASING_SAFETY_FACTOR = 100
 
 

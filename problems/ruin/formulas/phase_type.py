@@ -22,7 +22,9 @@ MAX_UNKNOWNS = 400
 TRIALS = 3  # Further solves, each with the entries of A perturbed at random. Their spread shows the error.
 PERTURBATION = 4 * EPSILON  # The relative standard deviation of those perturbations.
 
-# The largest change in a few random trials can fall short of the error by chance. Empirical.
+# The largest change in a few random trials can fall short of the error by chance. Empirical, and too little
+# where the scales of the phases lie hundreds of times apart: a relative error of 1e-11 can then be 40 times its
+# estimate. Held by test_phase_type_errors_cover_the_rounding_of_the_modes.
 TRIALS_SAFETY_FACTOR = 8.0
 
 

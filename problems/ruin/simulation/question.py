@@ -31,7 +31,9 @@ from problems.simulation.stopping import choose_plan
 
 STEP_PATHS = 100_000  # The default time step suits so many paths. More paths get a shorter one.
 COARSENING = 8  # The step's bias is measured by a second run with a step so many times longer.
-NOISE_STANDARD_ERRORS = 2  # Of the difference between the two runs: what their noise may hide of it.
+# Noise may hide part of the difference between the two runs, so this many of its standard errors are added.
+# Held by test_the_bias_of_the_steps_is_seldom_hidden_by_noise.
+NOISE_SAFETY_FACTOR = 2
 # The order at which the bias is taken to fall with the step. The splitting has order 2 in the limit, which the longer
 # step need not have reached. A tabulated drift may have jumps, which leave order 1.
 SMOOTH_ORDER = 1.5
@@ -141,7 +143,7 @@ def _run_paths(
 
 def _step_bias(fine: Estimate, coarse: Estimate, order: float) -> Array:
     """Richardson's estimate |coarse − fine|/(COARSENING^order − 1) of the finer run's bias, or 0 where it has none."""
-    noise = NOISE_STANDARD_ERRORS * np.hypot(coarse.error, fine.error)
+    noise = NOISE_SAFETY_FACTOR * np.hypot(coarse.error, fine.error)
     difference = np.abs(coarse.value - fine.value) + noise
     bias = difference / (COARSENING**order - 1)
     return np.where(np.isfinite(bias), bias, 0.0)

@@ -20,14 +20,21 @@ def spread(random, low, high, size=None):
 
 
 def assert_honest(model, quantity, capitals, exact, tol, **options):
+    """The estimate covers the error, and is small: within `tol`, or within 1e-8 if a tighter one is missed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = model.solve(quantity, capitals, tol=tol, **options)
-    values, errors = (
-        (result.value, result.error) if result.by_state is None else (result.by_state, result.by_state_error)
-    )
+    values, errors = result.value, result.error
+    if result.by_state is not None:
+        values, errors = np.vstack([values, result.by_state]), np.vstack([errors, result.by_state_error])
+        law = stationary_law(np.array(model.claim_generator))
+        stationary = exact[0] + law @ (exact - exact[0])  # Exact where the states agree, though the law is rounded.
+        exact = np.vstack([stationary, exact])
     assert np.all(np.abs(values - exact) <= errors)
     assert result.converged or tol < 1e-8
+    reached = tol if result.converged else 1e-8
+    atol = 1e-10 if "horizon" in options else 1e-15
+    assert np.all(errors <= reached * np.abs(values) + atol)
 
 
 @pytest.mark.parametrize("seed", range(40))

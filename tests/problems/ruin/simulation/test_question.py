@@ -12,8 +12,9 @@ from ie_solver import ConvergenceWarning, Derivative, Identity, Jump
 from problems.cli import main
 from problems.core import progress
 from problems.loading import example_file
-from problems.ruin.simulation.question import sample_paths
+from problems.ruin.simulation.question import COARSENING, _step_bias, sample_paths
 from problems.simulation import stopping
+from problems.simulation.estimates import Estimate
 from problems.simulation.plot import plot_simulation
 from problems.simulation.question import Simulated
 from problems.simulation.tables import simulation_table
@@ -239,3 +240,10 @@ def test_the_command_gives_what_python_does(capsys, tmp_path):
     result = problems.load(example_file("markov-claims")).simulate(at=[0, 5], horizon=2, paths=1000, seed=4)
     assert (printed["value"], printed["by_state"]) == (result.value.tolist(), result.by_state.tolist())
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_bias_of_the_steps_is_seldom_hidden_by_noise():
+    random, bias, error = np.random.default_rng(0), 0.01, np.full(2000, 0.002)
+    fine = Estimate(random.normal(bias, error), error, 0 * error, 0 * error)
+    coarse = Estimate(random.normal(COARSENING * bias, error), error, 0 * error, 0 * error)
+    assert np.mean(_step_bias(fine, coarse, order=1) >= bias) > 0.95
