@@ -32,9 +32,6 @@ CLOSED_FORM = "closed-form"
 NAME = CLOSED_FORM  # RENAMED
 MAX_TERMS = 125  # Where so many claims are not enough for the limit to hold, the probability has underflowed.
 
-# With constant claims of size 1, an error e in R changes log ψ(u) by less than (1 + u)·e to first order.
-ROOT_SAFETY_FACTOR = 2
-
 
 def exponential_claims(model: Any, at: Array, discount: float = 0.0) -> Estimate:
     """E[exp(−δT); T < ∞] = (1 − aR)·exp(−Ru), for a model of ruin whose `claim_size` is exponential.
@@ -64,7 +61,7 @@ def constant_claims(process: Process, at: Array, size: float, theta: float) -> E
     values[is_near] = [_alternating_sum(capital, theta, rate) for capital in capitals[is_near]]
 
     rounding = 4 * ROUNDING * (1 + rate)
-    relative_errors = (1 + capitals) * (ROOT_SAFETY_FACTOR * rate_error + rounding)
+    relative_errors = (1 + capitals) * (rate_error + rounding)  # |∂ log ψ/∂R| is at most 1 + u.
     return Estimate(values, relative_errors * values)
 
 
