@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import problems
+from problems.core.quantity import Answer
+from problems.ruin.quantities.certain_ruin import find_wald_polynomials
+from problems.ruin.quantities.given_ruin import divide
 
 CAPITALS = np.array([0.0, 3.0, 10.0])
 
@@ -116,3 +119,29 @@ def test_a_required_capital_at_the_very_end_of_a_mesh():
     for target in (0.3, 1e-3, 1e-5, 1e-9):
         result = classical(0.013).solve("required-capital", [target])
         assert_exact(result, -1.013 / 0.013 * np.log(1.013 * target))
+
+
+@pytest.mark.parametrize("shift", [0, 0.7])
+def test_walds_polynomials_solve_their_equations_in_each_state(shift):
+    intensities, switching = np.array([1, 3]), np.array([[-0.5, 0.5], [1, -1]])
+    model = problems.MarkovClaims(
+        claim_intensity=intensities, claim_generator=switching, claim_size=[2], premium_rate=1
+    )
+    wald = find_wald_polynomials(model).lowered(shift)
+
+    def generator(polynomial):
+        slope = (polynomial(CAPITALS + 1) - polynomial(CAPITALS - 1)) / 2  # Exact up to degree 2.
+        jump = polynomial(CAPITALS - 2) - polynomial(CAPITALS)
+        return slope + intensities[:, None] * jump + switching @ polynomial(CAPITALS)
+
+    assert generator(wald.first) == pytest.approx(-wald.speed)
+    assert generator(wald.second) == pytest.approx(-2 * wald.speed * wald.first(CAPITALS))
+
+
+def test_a_quotient_carries_the_errors_of_both_its_sides():
+    expectation, probability = (
+        Answer(np.array([[3.0]]), np.array([[0.1]])),
+        Answer(np.array([[0.5]]), np.array([[0.1]])),
+    )
+    quotient = divide(expectation, probability, 0.0)
+    assert quotient.values + quotient.errors == pytest.approx(3.1 / 0.4)
