@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -171,7 +172,7 @@ def simulation(case: RuinCase) -> Blocks:
     yield from evidence.simulation(case, "ruin", at, f"Ruin within {given(horizon)}", horizon=horizon)
 
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
     "The size laws": common.size_laws,
     "The probability of ruin": ruin_ever,

@@ -49,8 +49,8 @@ def required_loading(model: Loadable, request: Request, options: LoadingOptions)
     shape = (len(model.start.rows), len(request.at))
     solved: list[Answer] = []
 
-    def ratio_to_target(row: int, capital: float, loading: float, tol: float) -> tuple[float, float]:
-        trial = replace(request, at=np.array([capital]), tol=tol, atol=tol * options.target / 4)
+    def ratio_to_target(row: int, column: int, loading: float, tol: float) -> tuple[float, float]:
+        trial = replace(request, at=request.at[[column]], tol=tol, atol=tol * options.target / 4)
         answer = ruin(model.with_loading(loading), trial, options)
         solved.append(answer)
         return answer.values[row, 0] / options.target, answer.errors[row, 0] / options.target
@@ -61,7 +61,7 @@ def required_loading(model: Loadable, request: Request, options: LoadingOptions)
     values = np.empty(shape)
     errors = np.empty(shape)
     for row, column in np.ndindex(shape):
-        search = _Search(partial(ratio_to_target, row, request.at[column]), infimum, request.tol, atol)
+        search = _Search(partial(ratio_to_target, row, column), infimum, request.tol, atol)
         values[row, column], errors[row, column] = search.run()
 
     notes = []
