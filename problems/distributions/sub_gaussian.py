@@ -30,7 +30,8 @@ MAX_RELATIVE_ERROR = 1e-6  # A ratio with a larger one tells nothing.
 MIN_NORMAL_RATIO = 0.95
 MAX_NORMAL_RATIO = 1.05
 
-# The true peak may lie at another θ than the computed one, where the error may be larger. Empirical.
+# Errors can make a refinement choose the wrong probe and lose the peak. On a parabola that costs up to a further
+# quarter of the error.
 PEAK_SAFETY_FACTOR = 2.0
 
 

@@ -20,8 +20,8 @@ BATCH = 3 * NODES  # So many θ are computed at once, and fewer are not worth in
 LAST_MODES = 4  # The largest of an interpolant's last modes estimates its error.
 NOISE_PLATEAU = 4  # The interpolant has converged when those are within so many errors of the values.
 
-# The last modes stand for all the omitted ones, and for the errors of the values, which interpolation magnifies.
-# Empirical.
+# The last modes stand for all the omitted ones, whose sum is several times larger where they fall slowly.
+# Empirical. Held by test_the_error_covers_the_interpolation_along_a_line.
 INTERPOLATION_SAFETY_FACTOR = 4.0
 
 

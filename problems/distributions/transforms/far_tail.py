@@ -26,7 +26,8 @@ TRAPEZOID_POINTS = np.exp(np.arange(-50, 100, TRAPEZOID_STEP))
 SMOOTH_FIT_ERROR = 1e-8  # The least relative error of a fit, whose hazard rate is a difference quotient.
 
 # The fit to a lattice law, to a tail lighter than any exponential, or to one that ends, has no error estimate of its
-# own. Its error is taken as a multiple of its size. Empirical.
+# own. Its error is taken as a multiple of its size. Empirical, and too little far out in a Poisson law's tail.
+# Held by test_the_error_covers_a_lattice_law_past_its_listed_atoms.
 ROUGH_FIT_SAFETY_FACTOR = 4.0
 
 

@@ -42,9 +42,10 @@ MAX_RATIO = 0.9
 FASTEST_FALL = 8  # A change that is so much less than the one before may be small by chance.
 
 # The changes are only roughly geometric, above all beside a kink of the law. Empirical.
+# Held by test_the_error_covers_a_nearly_singular_density_on_a_kink.
 TRUNCATION_SAFETY_FACTOR = 3
 # The real part of a change oscillates with the level, so even the largest of the last few can be below their
-# amplitude. Empirical.
+# amplitude. Empirical. Held by test_the_error_covers_a_nearly_singular_density_on_a_kink.
 REAL_PART_SAFETY_FACTOR = 2
 
 

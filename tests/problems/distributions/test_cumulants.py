@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import optimize, special, stats
 
 from problems.distributions.catalogue import Signed
 from problems.distributions.cumulants import cumulant
+from problems.distributions.cumulants.tabulated import TailIntegral
 from problems.distributions.moments import law_moments
 from problems.distributions.sub_gaussian import sub_gaussian_standard
 
@@ -45,6 +47,15 @@ def test_the_transform_is_within_its_error_at_every_frequency(law, tilt, exact):
         truth = np.array([complex(exact(mpmath.mpc(point))) for point in theta])
     assert np.all(np.abs(np.exp(value) - truth) <= (error + 1e-15) * np.abs(np.exp(value)))
     assert np.abs(np.exp(value) - truth).max() < 1e-9 * abs(truth[0])
+
+
+def test_the_error_covers_the_interpolation_along_a_line():
+    # With a rough table the interpolation stops early, while its modes still fall slowly.
+    rough = replace(signed(stats.expon()).upper, bias=1e-4)
+    theta = 1j * np.linspace(1, 100, 100)
+    value, error = TailIntegral(rough, 0.0, math.inf)(theta)
+    assert np.all(np.abs(value - theta / (1 - theta)) <= error)
+    assert error.max() < 0.01
 
 
 def test_a_heavy_tail_has_no_transform_on_its_side():

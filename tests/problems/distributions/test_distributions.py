@@ -152,7 +152,7 @@ EQUAL = {
     "abs": (stats.abs(stats.Uniform(a=-1, b=3)), mixture([0.5, 0.5], uniform(0, 1), uniform(1, 3))),
     "reciprocal": (1 / Gamma(a=2.5), law("invgamma", a=2.5)),
     "truncated": (stats.truncate(stats.Uniform(a=-5, b=5), 1, 2), uniform(1, 2)),
-    "cut at a rounded 0": (
+    "truncated at a rounded 0": (
         {"dist": "truncnorm", "a": -0.7 / 0.3, "b": math.inf, "loc": 0.7, "scale": 0.3},
         stats.truncate(stats.Normal(mu=0.7, sigma=0.3), lb=0),
     ),

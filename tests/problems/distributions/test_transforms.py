@@ -46,15 +46,22 @@ def test_values_and_slopes_lie_within_small_errors(law, exact, right):
     function = transform(as_distribution(law))
     with mp.workdps(40):
         for r in [*LEFT, right, right * 1e-12]:
-            found, expected = function(r), exact(mp.mpc(r)) - 1
-            assert abs(found.mgf_minus_one - expected) <= found.error <= 1e-8 * abs(expected)
-            assert abs(found.slope - mp.diff(exact, mp.mpc(r))) <= found.slope_error + 1e-30
+            value, expected = function(r), exact(mp.mpc(r)) - 1
+            assert abs(value.mgf_minus_one - expected) <= value.error <= 1e-8 * abs(expected)
+            assert abs(value.slope - mp.diff(exact, mp.mpc(r))) <= value.slope_error + 1e-30
 
 
 @pytest.mark.parametrize("r", [1.9, 1.99, 1.99999, 2.0])
 def test_the_error_covers_the_tail_past_the_table(r):
-    found = transform(as_distribution(stats.invgauss(0.5)))(r)
-    assert abs(found.mgf_minus_one - math.expm1(2 - 2 * math.sqrt(1 - r / 2))) <= found.error < 0.5
+    value = transform(as_distribution(stats.invgauss(0.5)))(r)
+    assert abs(value.mgf_minus_one - math.expm1(2 - 2 * math.sqrt(1 - r / 2))) <= value.error < 0.5
+
+
+def test_the_error_covers_a_lattice_law_past_its_listed_atoms():
+    r = math.log(4 / 3) * (1 - 2**-8)  # So near the abscissa that much of M lies past the table.
+    value = transform(as_distribution(stats.geom(0.25)))(r)
+    exact = math.exp(r) / (4 - 3 * math.exp(r)) - 1
+    assert abs(value.mgf_minus_one - exact) <= value.error < exact
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,19 @@ def test_a_miss_is_said_and_covered(monkeypatch):
     assert_covered(result, fixed_times_ruin(model, 2, [0], lambda n, x: stats.gamma.sf(x, 0.1 * n)))
 
 
+def test_the_error_covers_a_nearly_singular_density_on_a_kink(monkeypatch):
+    monkeypatch.setattr("problems.policies.quantities.inversion.MAX_WORK", 1e5)
+    model = portfolio(claim_size=stats.gamma(0.012), signing_time=constant(1), claim_time=constant(1.5))
+    result = model.solve_quietly(at=[0], horizon=2)
+    assert_covered(result, fixed_times_ruin(model, 2, [0], lambda n, x: stats.gamma.sf(x, 0.012 * n)))
+    assert result.error < 0.01
+
+
+@pytest.mark.parametrize(("given", "varied"), [({}, "link"), ({"link": 2}, "policy_intensity")])
+def test_a_varied_link_or_policy_intensity_replaces_the_other(given, varied):
+    assert portfolio(**given)._varied(varied, 0.5).signing_intensity == (2 if varied == "link" else 0.5)
+
+
 @pytest.mark.parametrize("quantity", ["gain-tail", "terminal-ruin", "gain-cumulant"])
 def test_the_bounds_lie_above_the_truth_in_order(quantity):
     model = portfolio(claim_size=[-1, 2, 2, 9])
@@ -133,7 +146,7 @@ def test_ruin_agrees_with_paths_drawn_event_by_event():
     assert result.value == pytest.approx([np.mean(lowest < 0), np.mean(lowest < -5)], abs=5e-3)
 
 
-def test_the_cut_of_the_counts_is_charged_with_the_chance_of_leaving_them():
+def test_the_truncation_of_the_counts_is_charged_with_the_chance_of_leaving_them():
     counts, lost = counts_in_force(portfolio(), 4, 1e-6)
     chain = 3 * np.eye(len(counts), k=1) + np.eye(len(counts), k=-1) - 4 * np.eye(len(counts))
     leaves = 1 - linalg.expm(4 * chain)[counts == 0].sum()

@@ -38,36 +38,36 @@ def portfolio(**keys):
     ],
 )
 def test_the_exact_values_agree(keys, quantity, at, options):
-    found = portfolio(**keys).simulate(quantity, at, paths=40_000, seed=1, threads=1, **options)
+    simulated = portfolio(**keys).simulate(quantity, at, paths=40_000, seed=1, threads=1, **options)
     exact = portfolio(**keys).solve(quantity, at, tol=1e-3, **options).value
-    assert (found.error <= 0.05 * np.abs(exact)).all()
-    assert (np.abs(found.value - exact) <= 4 * found.error + 1e-12).all()
+    assert (simulated.error <= 0.05 * np.abs(exact)).all()
+    assert (np.abs(simulated.value - exact) <= 4 * simulated.error + 1e-12).all()
 
 
 def test_ruin_with_independent_epochs_is_that_of_the_coupled_equations():
     model = portfolio(policy_intensity=3, premium_rate=0.5, claim_size={"dist": "uniform", "low": 0, "high": 8})
-    found = model.simulate("ruin", [0, 5, 20, 50], horizon=10, paths=20_000, seed=1)
-    assert (np.abs(found.value - [0.93191, 0.79404, 0.32279, 0.02747]) < 4 * found.error).all()
+    simulated = model.simulate("ruin", [0, 5, 20, 50], horizon=10, paths=20_000, seed=1)
+    assert (np.abs(simulated.value - [0.93191, 0.79404, 0.32279, 0.02747]) < 4 * simulated.error).all()
 
 
 def test_a_capital_that_only_falls_is_ruined_if_it_ends_below_zero():
-    found = portfolio(link=1.5).simulate("ruin", [0, 8], horizon=3, paths=20_000, seed=1)
+    simulated = portfolio(link=1.5).simulate("ruin", [0, 8], horizon=3, paths=20_000, seed=1)
     exact = portfolio(link=1.5).solve("terminal-ruin", [0, 8], horizon=3, tol=1e-4).value
-    assert (np.abs(found.value - exact) < 4 * found.error).all()
+    assert (np.abs(simulated.value - exact) < 4 * simulated.error).all()
 
 
 @pytest.mark.parametrize("keys", [{"link": 0.4}, {"claim_size": {"dist": "normal", "mean": 0, "sd": 1}}])
 def test_the_lowest_gain_is_that_on_a_fine_grid(keys):
-    changes, grid = draw_events(portfolio(**keys), np.random.default_rng(1), 20, 3.0), np.linspace(0, 3, 6001)
-    ages = grid[:, None, None] - changes.times
-    gains = ((ages >= 0) * (changes.rates * ages - changes.amounts)).sum(axis=2)
-    assert changes.lowest(3.0) == pytest.approx(gains.min(axis=0), abs=0.005)
+    events, grid = draw_events(portfolio(**keys), np.random.default_rng(1), 20, 3.0), np.linspace(0, 3, 6001)
+    ages = grid[:, None, None] - events.times
+    gains = ((ages >= 0) * (events.rates * ages - events.amounts)).sum(axis=2)
+    assert events.lowest(3.0) == pytest.approx(gains.min(axis=0), abs=0.005)
 
 
 def test_a_gain_that_rounds_across_a_level_is_on_it():
     model = portfolio(link=1, claim_size={"dist": "constant", "value": 0.1})
-    found = model.simulate("ruin", 0.3, horizon=3, paths=10_000, seed=1)
-    assert found.value == pytest.approx(1 - 13 * math.exp(-3), abs=4 * found.error[0])
+    simulated = model.simulate("ruin", 0.3, horizon=3, paths=10_000, seed=1)
+    assert simulated.value == pytest.approx(1 - 13 * math.exp(-3), abs=4 * simulated.error[0])
 
 
 def test_the_error_of_a_variance_is_honest():
@@ -86,9 +86,9 @@ def test_what_no_sample_can_show_is_not_estimated():
     heavy = portfolio(claim_size={"dist": "lomax", "shape": 1.5, "scale": 1})
     assert heavy.simulate("gain-variance", 1).value == math.inf
     assert "likely too small" in heavy.simulate("gain-mean", 1, paths=1000).notes[-1]
-    found = heavy.simulate("gain-cumulant", [-0.1, 0.1, 3], horizon=2, paths=1000)
-    assert np.isnan(found.value).tolist() == [True, False, True]
-    assert not found.converged
+    simulated = heavy.simulate("gain-cumulant", [-0.1, 0.1, 3], horizon=2, paths=1000)
+    assert np.isnan(simulated.value).tolist() == [True, False, True]
+    assert not simulated.converged
 
 
 @pytest.mark.parametrize(
