@@ -98,3 +98,12 @@ def test_a_difference_keeps_its_digits_where_one_factor_is_tiny():
     claim, fund = (as_distribution({"dist": "uniform", "low": low, "high": 1}) for low in (0, 0.875))
     exact = np.expm1(200) / 200 * (np.exp(-175) - np.exp(-200)) / 25 - 1
     assert transform(fund - claim)(-200.0).mgf_minus_one == pytest.approx(exact, rel=1e-10)
+
+
+@pytest.mark.parametrize("r", [0.0, 0.3, -0.7, 2j])
+def test_a_difference_has_the_product_of_the_transforms_and_its_slope(r):
+    difference = as_distribution(EXPONENTIAL) - as_distribution({"dist": "exponential", "mean": 1})
+    value = transform(difference)(r)
+    mgf = 1 / (1 - 2 * r) / (1 + r)
+    assert value.mgf_minus_one == pytest.approx(mgf - 1, rel=1e-13)
+    assert value.slope == pytest.approx(mgf * (2 / (1 - 2 * r) - 1 / (1 + r)), rel=1e-13)

@@ -10,7 +10,7 @@ import problems
 from ie_solver import ConvergenceWarning
 from problems.cli import main
 from problems.policies.quantities.ruin import counts_in_force
-from tests.policy_oracles import epochs_ruin, fixed_times_ruin, normal_tail, normal_terms
+from tests.policy_oracles import count_law, epochs_ruin, fixed_times_ruin, normal_tail, normal_terms
 
 EXAMPLE = {"claim_intensity": 1, "policy_intensity": 3, "premium_rate": 0.5, "claim_size": stats.uniform(0, 8)}
 BOUNDS = ("chernoff-bound", "sub-gaussian-claims-bound", "sub-gaussian-bound")
@@ -92,6 +92,17 @@ def test_an_atom_counts_as_a_gain_and_not_as_ruin():
     model = portfolio(link=1, claim_size=constant(0.1))
     assert model.solve(at=0.3, horizon=2).value == pytest.approx(stats.poisson.sf(3, 2), rel=1e-13)
     assert model.solve("gain-tail", -0.3, horizon=2).value == pytest.approx(stats.poisson.cdf(3, 2), rel=1e-13)
+
+
+@pytest.mark.parametrize("link", [0.5, 1.6])
+def test_linked_atoms_take_a_list_of_rates_in_turn(link):
+    times = {"signing_time": constant(0.5), "claim_time": constant(1)}
+    model = portfolio(link=link, premium_rate=[1, 4, 2], claim_size=constant(1), **times)
+    policies, claims, chances = count_law(model, 2)
+    rate_sums = np.append(0, np.resize([1, 4, 2], max(policies.max(), claims.max())).cumsum())
+    gains = 1.5 * rate_sums[policies] - rate_sums[claims] - claims
+    levels = [-3.2, 0.2, 2.2, 7.2]
+    assert_covered(model.solve("gain-tail", levels, horizon=2), [chances @ (gains >= level) for level in levels])
 
 
 def test_a_miss_is_said_and_covered(monkeypatch):
