@@ -153,7 +153,7 @@ def test_ruin_agrees_with_paths_drawn_event_by_event():
     premiums = 0.5 * (steps.cumsum(axis=1) - steps) * np.diff(times, prepend=0)
     claims = random.uniform(0, 8, shape) * (steps < 0)
     lowest = (premiums - claims).cumsum(axis=1).min(axis=1)
-    result = portfolio().solve("ruin", [0, 5], horizon=1, tol=1e-2)
+    result = portfolio().solve("ruin", [0, 5], horizon=1, tol=0.1)
     assert result.value == pytest.approx([np.mean(lowest < 0), np.mean(lowest < -5)], abs=5e-3)
 
 
