@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -165,7 +166,7 @@ def simulation(case: PolicyCase) -> Blocks:
     yield from evidence.simulation(case, case.quantity, evidence.likely_points(case), caption, **case.options)
 
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
     "The size laws": common.size_laws,
     "The probability of a shortfall": shortfall,

@@ -106,8 +106,8 @@ def _from_tails(law: Law) -> Cumulant:
 
     def evaluate(theta: Array) -> Logs:
         sides = [integral(sign * theta) for sign, integral in integrals.items()]
-        mgf_minus_one = sum(values for values, _ in sides)
-        mgf_error = sum(errors for _, errors in sides)
+        mgf_minus_one = sum((values for values, _ in sides), np.zeros(theta.shape))
+        mgf_error = sum((errors for _, errors in sides), np.zeros(theta.shape))
         nonzero = np.where(mgf_minus_one == -1, ROUNDING - 1, mgf_minus_one)  # This keeps the logarithm finite.
         value = theta * origin + special.log1p(nonzero)
         relative_error = mgf_error / np.maximum(np.abs(1 + mgf_minus_one), ROUNDING)

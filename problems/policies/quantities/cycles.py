@@ -122,6 +122,8 @@ def _poisson_moments(mean: float, jumps: Array, later: Array) -> tuple[float, fl
     periodic_mean, periodic_variance = np.cumsum(jumps, axis=1) - jumps - np.arange(period) * averages[:, None] + later
 
     # For each position p: P(m ends at p), and E[m − mean; m ends at p].
+    probabilities: Array
+    deviations: Array
     if mean > 2 * period**2:  # The position is then uniform and independent of m, to rounding.
         probabilities = np.full(period, 1 / period)
         deviations = np.zeros(period)

@@ -197,5 +197,5 @@ def _resolution(gain: Gain) -> float:
     sizes = []
     for term in gain.terms:
         values, masses = term.law.atoms
-        sizes.append(abs(term.factor) * np.abs(values) @ masses)
+        sizes.append(float(abs(term.factor) * np.abs(values) @ masses))
     return TIE * (1 + gain.mean_events) * max(sizes)
