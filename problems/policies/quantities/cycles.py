@@ -9,7 +9,7 @@ import numpy as np
 from ie_solver.arrays import Array
 from problems.distributions.cumulants import CHUNK, TINY, Logs, log_sum_exp
 from problems.distributions.transforms import ROUNDING
-from problems.policies.quantities.counts import MeanCounts, likely_counts, log_poisson
+from problems.policies.quantities.counts import NEGLIGIBLE_EXPONENT, MeanCounts, likely_counts, log_poisson
 
 
 def cyclic_cumulant(counts: MeanCounts, streams: list[Logs]) -> Logs:
@@ -124,7 +124,9 @@ def _poisson_moments(mean: float, jumps: Array, later: Array) -> tuple[float, fl
     # For each position p: P(m ends at p), and E[m − mean; m ends at p].
     probabilities: Array
     deviations: Array
-    if mean > 2 * period**2:  # The position is then uniform and independent of m, to rounding.
+    # The position's law tends to the uniform one, and to independence of m, as exp(−mean·(1 − cos(2π/period))).
+    is_uniform = period == 1 or mean * (1 - np.cos(2 * np.pi / period)) > NEGLIGIBLE_EXPONENT
+    if is_uniform and mean > 2:  # The few terms of a small mean are quickly summed.
         probabilities = np.full(period, 1 / period)
         deviations = np.zeros(period)
     else:

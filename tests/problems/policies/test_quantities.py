@@ -51,6 +51,15 @@ def test_normal_marks_follow_their_series_far_into_the_tail(link, rates, intensi
     assert_covered(model.solve("gain-tail", levels, horizon=5, atol=0), normal_tail(model, 5, levels))
 
 
+@pytest.mark.parametrize(("rates", "intensity"), [([1, 5], 8.1), ([1, 5], 12), ([1, 5], 26), ([1, 9, 2], 18.1)])
+def test_the_moments_with_a_short_list_of_rates_and_some_events(rates, intensity):
+    model = normal_marks(premium_rate=rates, policy_intensity=intensity / 5)
+    chances, means, variances = normal_terms(model, 5)
+    mean = chances @ means
+    assert_covered(model.solve("gain-mean", 5), mean)
+    assert_covered(model.solve("gain-variance", 5), chances @ (variances + (means - mean) ** 2))
+
+
 def test_the_units_do_not_matter():
     scaled = normal_marks(1e40, 1e-20, claim_intensity=1e20, policy_intensity=3e20, premium_rate=0.5e60)
     exact = normal_tail(normal_marks(), 5, [0, 10], is_ruin=True)
