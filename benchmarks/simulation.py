@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import problems
+from ie_solver.text import aligned
 from problems.loading import MODELS, example_file
-from problems.results.tables import aligned
 
 LOADING, HORIZON, PATHS = 0.1, 100.0, 400_000
 CAPITALS = np.linspace(0, 50, 11)

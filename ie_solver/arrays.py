@@ -55,9 +55,6 @@ def as_double(array: Array) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float)
 
 
-rounded = as_double  # RENAMED
-
-
 def sample(function: Function, *points: Array, name: str, components: int | None = None) -> Array:
     """Evaluate a user's function, and check its values.
 

@@ -22,7 +22,6 @@ REFERENCE_TOL = 1e-13  # Of the solution that stands in for an exact one.
 # and is above rounding, as a fraction of max|u|.
 MEASURABLE_ERROR_RATIO = 20
 ROUNDING = 1e-14
-TRUSTED = MEASURABLE_ERROR_RATIO  # RENAMED
 
 EVEN_SAMPLES = 400  # Errors are measured at this many points all over the domain,
 GRADED_SAMPLES = 200  # and at this many that are graded towards one point,

@@ -44,6 +44,3 @@ def describe_accuracy(values: Array, errors: Array) -> str:
     tol = 10.0**-digits
     digits_hold = "1 digit holds" if digits == 1 else f"{digits} digits hold"
     return f"{digits_hold}. If that will do, set tol to {tol:g}, or atol to {atol:g}."
-
-
-what_holds = describe_accuracy  # RENAMED

@@ -8,7 +8,7 @@ from typing import Any
 
 from problems import funds, policies, ruin
 from problems.core.registry import MODELS
-from problems.distributions.catalogue import nested_laws
+from problems.distributions.conversion import nested_laws
 from problems.errors import BadKey, InputError, suggestion
 from problems.files import read_keys
 from problems.keys import check_printable

@@ -251,9 +251,9 @@ class Model(Keys):
         True
         """
         from problems.core.progress import progress
-        from problems.simulation.question import Settings
+        from problems.simulation.question import SimulationSettings
 
-        settings = Settings.checked(paths, seed, threads, by_state)
+        settings = SimulationSettings.checked(paths, seed, threads, by_state)
         simulate = self._simulator()
         return simulate(self, self.quantity(quantity), at, options, settings, progress)
 
@@ -312,8 +312,7 @@ class Model(Keys):
         """
         from problems.core.progress import progress
         from problems.studies.executors import Runner
-        from problems.studies.grid import Grid
-        from problems.studies.sweep import sweep
+        from problems.studies.sweep import Grid, sweep
 
         runner = Runner(executor, workers)
         grid = Grid(self, quantity, at, vary, settings)

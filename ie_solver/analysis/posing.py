@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from ie_solver.analysis.exterior import with_constant_exterior
-from ie_solver.analysis.structure import Closing, Structure  # noqa: F401  # RENAMED
 from ie_solver.arrays import Array
 from ie_solver.equation import LEFT, Equation
-from ie_solver.equation import RIGHT as RIGHT  # RENAMED
 from ie_solver.errors import EquationError
 from ie_solver.operators import Term
 

@@ -97,8 +97,6 @@ class Fading:
                 scanned = self._scan_range(index, lowest, highest, FINE_SCAN)
             yield scanned
 
-    rungs = scan  # RENAMED
-
     @cached_property
     def without_jumps(self) -> Array:
         """The weight of the paths without any jump, [state]. They keep their singularity in one place."""
@@ -205,9 +203,6 @@ class FrequencyRange:
             return np.zeros((len(self.frequencies), 1))
         without_revival = self.fading.surviving(self.frequencies, self.attenuations, self.prominences)
         return np.maximum(self.surviving - without_revival, 0)
-
-
-Rung = FrequencyRange  # RENAMED
 
 
 def _revivals_of(law: Roughness, range_index: int, accuracy: ScanAccuracy) -> Revivals:

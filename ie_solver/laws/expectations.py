@@ -21,9 +21,6 @@ def overshoot_edges(tail: Tail) -> Array:
     return np.append(0.0, reach * 2.0 ** (np.arange(-2 * octaves, 1) / 2))
 
 
-depths = overshoot_edges  # RENAMED
-
-
 class Overshoot:
     """The overshoot of a jump Y over levels ≥ 0.
 

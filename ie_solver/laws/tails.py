@@ -141,8 +141,6 @@ class Tail:
         piece = np.count_nonzero(is_too_early)
         return float(right_edges[piece]), float(stop_losses[piece])
 
-    cut = truncation  # RENAMED
-
     def spread(self, lengths: Array) -> Array:
         """Roughly ∫₀^∞ min(y/L, 1) T(y) dy for each length L: how much a jump smears a feature of that length.
 

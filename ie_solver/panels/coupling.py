@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Closing
+from ie_solver.analysis.structure import Closing
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 from ie_solver.panels.flows import Flows
 from ie_solver.panels.grid import Grid

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.revivals import Fading, Rung
+from ie_solver.analysis.revivals import Fading, FrequencyRange
 from ie_solver.arrays import Array
 from ie_solver.numerics.roughness import Roughness
 from ie_solver.panels.flows import Flows
@@ -174,11 +174,11 @@ def find_discontinuities(flows: Flows, time: float, tol: float, of_rate: bool) -
     highest_frequency = scan_end / typical_jump
     falloff = 1 if of_rate else 2
 
-    def matters(band: Rung) -> bool:
+    def matters(band: FrequencyRange) -> bool:
         waves = band.revived.max(axis=1) * band.counts / (band.frequencies * typical_jump) ** falloff
         return bool(waves.sum() > NEGLIGIBLE_SHARE * tol)
 
-    bands = list(fading.rungs(lowest_frequency, highest_frequency, matters))
+    bands = list(fading.scan(lowest_frequency, highest_frequency, matters))
     bins = [(band.frequencies, band.frequencies + band.widths, band.counts, band.revived.max(axis=1)) for band in bands]
     if has_peaks and not of_rate:  # One more bin stands for all that lies beyond the scan.
         top = np.array([min(bands[-1].top, highest_frequency)])

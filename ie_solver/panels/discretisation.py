@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import RIGHT
 from ie_solver.analysis.scales import Scales, find_scales
 from ie_solver.analysis.survey import Survey
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
+from ie_solver.equation import RIGHT, Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Goal
 from ie_solver.numerics import polynomials

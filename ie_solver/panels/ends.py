@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.analysis.truncation import find_balance, forcing_beyond
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.laws.tails import Tail
 from ie_solver.numerics import polynomials
 from ie_solver.panels.coupling import Coupling

@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 from ie_solver.panels.ends import TRUNCATION_SAFETY_FACTOR, Approach, Ends
 from ie_solver.panels.regularity import ROUGH_POWER

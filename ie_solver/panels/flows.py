@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.errors import EquationError
 from ie_solver.operators import Term
 

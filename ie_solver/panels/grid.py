@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.analysis.posing import RIGHT
 from ie_solver.arrays import Array
+from ie_solver.equation import RIGHT
 from ie_solver.numerics import polynomials
 
 

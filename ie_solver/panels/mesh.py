@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.analysis.scales import Scales
 from ie_solver.analysis.survey import Survey
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.panels.flows import Flows
 from ie_solver.panels.kinks import FEW_BREAKPOINTS, STRONG_RATIO, Kinks, find_kinks
 from ie_solver.panels.regularity import ROUGH_POWER, Regularity

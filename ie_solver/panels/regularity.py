@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 
 ROUGH_POWER = 3.0  # The least power of a singularity at an edge that halving a panel cures fast enough.

@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT
 from ie_solver.analysis.survey import Survey
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
+from ie_solver.equation import LEFT, Equation
 from ie_solver.laws.tails import Tail
 from ie_solver.numerics import polynomials
 from ie_solver.numerics.integrals import Integrals

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 from ie_solver.panels.ends import TRUNCATION_SAFETY_FACTOR, Approach
 from ie_solver.panels.grid import Grid

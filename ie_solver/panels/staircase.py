@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import Array
 from ie_solver.numerics import polynomials
 from ie_solver.numerics.spacing import common_spacing

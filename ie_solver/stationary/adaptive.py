@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.errors import EquationError
 from ie_solver.goal import Goal
 from ie_solver.methods.galerkin import Projection

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from ie_solver.analysis.posing import RIGHT
 from ie_solver.arrays import Array
+from ie_solver.equation import RIGHT
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.numerics import polynomials
 from ie_solver.stationary.system import System, from_differences, with_total

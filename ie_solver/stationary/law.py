@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 from ie_solver.panels.direct import MAX_CORRECTIONS
 from ie_solver.panels.ends import SLOWEST_DECAY, TRUNCATION_SAFETY_FACTOR

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.analysis.scales import find_scales
 from ie_solver.analysis.survey import Survey
 from ie_solver.analysis.truncation import find_balance
 from ie_solver.arrays import Array
-from ie_solver.equation import Equation
+from ie_solver.equation import LEFT, RIGHT, Equation
 from ie_solver.errors import EquationError
 from ie_solver.mirroring import mirrored
 from ie_solver.operators import Operator

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.numerics import polynomials
 from ie_solver.panels.coupling import JUMP_PENALTY
 from ie_solver.stationary.system import System

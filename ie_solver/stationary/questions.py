@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import Array, as_numbers
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.errors import ConvergenceWarning, EquationError
 from ie_solver.goal import Goal
 from ie_solver.panels.discontinuities import find_discontinuities

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
+from ie_solver.equation import LEFT, RIGHT, Equation
 from ie_solver.errors import EquationError
 from ie_solver.laws.tails import Tail
 from ie_solver.operators import Operator, Term

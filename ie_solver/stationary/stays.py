@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.mirroring import mirrored
 from ie_solver.panels.discontinuities import Discontinuities, share_worst_loss
 from ie_solver.panels.estimate import EXTRA_DEGREES, RESIDUAL_SAFETY_FACTOR

@@ -8,7 +8,7 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from ie_solver.choosing import DEFAULT
-from ie_solver.convergence import ROUNDING, TRUSTED, measure_levels
+from ie_solver.convergence import MEASURABLE_ERROR_RATIO, ROUNDING, measure_levels
 from ie_solver.stationary import curves
 from ie_solver.stationary.adaptive import LawRefinement
 from ie_solver.stationary.law import MeshLaw
@@ -58,7 +58,7 @@ def study_density(refinement: LawRefinement, points: Array, tol: float) -> Conve
     reference = refinement.adapt(lambda law: curves.density(law, points, refinement.meshing.density_steps))
     size = float(np.abs(reference.value).max())
     reference_error = float(reference.error.max())
-    least_measurable = max(TRUSTED * reference_error, ROUNDING * size)
+    least_measurable = max(MEASURABLE_ERROR_RATIO * reference_error, ROUNDING * size)
     target = max(tol * size, least_measurable)
     levels = measure_levels(DEFAULT, _halvings(refinement), points, reference.value, target, least_measurable)
     return ConvergenceStudy(tuple(levels), {DEFAULT: float(STUDY_MODES)}, {}, reference_error)

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.laws.tails import Tail
 from ie_solver.methods.galerkin import Projection
 from ie_solver.numerics import polynomials

@@ -6,7 +6,7 @@ import typer
 
 from problems.cli import arguments
 from problems.cli.arguments import At, Atol, FormatName, Plot, QuantityName, Tol, Words
-from problems.cli.output import Format, exit_status, tell, tell_notes
+from problems.cli.output import Format, exit_status, print_view, tell, tell_notes
 
 
 def compare(
@@ -23,14 +23,13 @@ def compare(
     plot: Plot = None,
 ) -> int:
     """Show the solution beside every approximation that applies, with relative errors."""
-    from problems.studies import comparison_views as comparison
+    from problems.studies.comparison import Variation, variation_views, views
 
     model, options = arguments.read_question(words, plot)
     study = model.compare(quantity, arguments.read_points(at), vary=_read_vary(vary), tol=tol, atol=atol, **options)
     if plot is not None:
         study.plot(plot)
-    writers = {Format.table: comparison.table, Format.csv: comparison.csv, Format.json: comparison.json}
-    print(writers[output](study), flush=True)
+    print_view(variation_views if isinstance(study, Variation) else views, study, output)
     if output is Format.csv:
         tell(*(f"Note: {name} {reason}" for name, reason in study.refused.items()))
     tell_notes(study.notes)

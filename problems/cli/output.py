@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from enum import StrEnum
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -38,10 +39,16 @@ def tell_notes(notes: Iterable[str]) -> None:
     tell(*(f"Note: {note}" for note in notes))
 
 
+def print_view(views: ModuleType, study: object, output: Format) -> None:
+    """Print a study in one format, with the module that has its `text`, `csv` and `json`."""
+    writers = {Format.table: views.text, Format.csv: views.csv, Format.json: views.json}
+    print(writers[output](study), flush=True)
+
+
 def show_result(result: "Result", output: Format) -> None:
     """Print a result in one format, and then its notes."""
-    from problems.results import formats, tables
+    from problems.results import formats, views
 
-    writers = {Format.table: tables.result_table, Format.csv: formats.result_csv, Format.json: formats.result_json}
+    writers = {Format.table: views.result_text, Format.csv: formats.result_csv, Format.json: formats.result_json}
     print(writers[output](result), flush=True)
     tell_notes(result.notes)

@@ -22,7 +22,7 @@ def reproduce(
     from problems.core.progress import progress
     from problems.papers import compute, find_topics
     from problems.papers import pages as reproduction
-    from problems.papers.items import Table
+    from problems.papers.items import PaperTable
 
     topics = find_topics(paper)
     outcome = []
@@ -31,7 +31,7 @@ def reproduce(
     for topic in topics:
         with progress(topic.name):
             items = [*map(compute, topic.tables), *map(compute, topic.figures if out else ())]
-        tables = [reproduction.text(item) for item in items if isinstance(item, Table)]
+        tables = [reproduction.text(item) for item in items if isinstance(item, PaperTable)]
         print(f"{topic.title}\n{'=' * len(topic.title)}", *tables, sep="\n\n", end="\n\n", flush=True)
         tell(*(f"Note: {topic.name}, {item.label}: {note}" for item in items for note in item.missed))
         outcome.append((topic, items))

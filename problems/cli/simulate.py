@@ -26,13 +26,13 @@ def simulate(
 ) -> int:
     """Estimate a quantity by Monte Carlo, with its standard error."""
     from problems.simulation.plot import plot_simulation
-    from problems.simulation.tables import simulation_table
+    from problems.simulation.tables import simulation_text
 
     model, options = arguments.read_question(words, plot)
     points = arguments.read_points(at)
     result = model.simulate(quantity, points, paths=paths, seed=seed, threads=threads, by_state=by_state, **options)
     if output is Format.table:
-        print(simulation_table(result), flush=True)
+        print(simulation_text(result), flush=True)
         tell_notes(result.notes)
     else:
         show_result(result, output)

@@ -1,6 +1,6 @@
 """The command `solve`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -18,7 +18,7 @@ from problems.cli.arguments import (
     Words,
     WorkerCount,
 )
-from problems.cli.output import Format, exit_status, show_result, tell, tell_notes
+from problems.cli.output import Format, exit_status, print_view, show_result, tell, tell_notes
 
 if TYPE_CHECKING:
     from problems.studies.bootstrap import Bootstrapped
@@ -51,7 +51,7 @@ def solve(
 
     model, options = arguments.read_parallel_question(words, plot)
     points = arguments.read_points(at)
-    settings = {"tol": tol, "atol": atol, "method": method, "approximation": approximation} | options
+    settings: dict[str, Any] = {"tol": tol, "atol": atol, "method": method, "approximation": approximation, **options}
     resampling = {"confidence": confidence, "seed": seed, "workers": workers}
     for name, value in (resampling | {"scheduler": scheduler}).items():
         if value is not None and bootstrap is None:
@@ -68,8 +68,9 @@ def solve(
             result.plot(plot)
         show_result(result, output)
     else:
-        result = model.solve(quantity, points, bootstrap=bootstrap, executor=scheduler, **resampling, **settings)
-        _show_band(result, output)
+        settings |= {"bootstrap": bootstrap, "executor": scheduler, **resampling}
+        result = model.solve(quantity, points, **settings)
+        _show_band(cast("Bootstrapped", result), output)
         if plot is not None:  # After the numbers, which may have taken long.
             result.plot(plot)
     if result.converged and output is Format.table:
@@ -80,10 +81,9 @@ def solve(
 
 
 def _show_band(result: "Bootstrapped", output: Format) -> None:
-    from problems.studies import bootstrap_views as bootstrap
+    from problems.studies.bootstrap import views
 
-    writers = {Format.table: bootstrap.table, Format.csv: bootstrap.csv, Format.json: bootstrap.json}
-    print(writers[output](result), flush=True)
+    print_view(views, result, output)
     if output is Format.csv:  # It has no place for the seed.
-        tell(f"Low to high is a {bootstrap.caption(result)}.")
+        tell(f"Low to high is a {views.caption(result)}.")
     tell_notes(result.notes)

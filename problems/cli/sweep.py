@@ -9,7 +9,7 @@ import typer
 
 from problems.cli import arguments
 from problems.cli.arguments import Approximation, At, Atol, Method, Plot, QuantityName, Scheduler, Words, WorkerCount
-from problems.cli.output import Format, exit_status, tell, tell_notes
+from problems.cli.output import Format, exit_status, print_view, tell, tell_notes
 
 RANGE = re.compile(r"[-+.\d][-+.\deE\s]*:.*")
 
@@ -41,7 +41,7 @@ def sweep(
     """Compute a quantity over a grid of keys."""
     arguments.use_one_thread()
     from problems.errors import BadKey
-    from problems.studies import sweep_views as display
+    from problems.studies.sweep import views
 
     model, options = arguments.read_parallel_question(words, plot)
     if out is not None and plot is not None and os.path.realpath(out) == os.path.realpath(plot):
@@ -56,8 +56,7 @@ def sweep(
             tell(f"Stopped. The finished rows are in {out}, and the same command resumes.")
         raise
     if output or out is None:
-        writers = {Format.table: display.table, Format.csv: display.csv, Format.json: display.json}
-        print(writers[output or Format.table](study), flush=True)
+        print_view(views, study, output or Format.table)
     if out is not None:
         resumed = f", of which {study.resumed:,} were there already" if study.resumed else ""
         tell(f"{out} holds {study.grid.size:,} points{resumed}.")

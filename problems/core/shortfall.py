@@ -46,7 +46,7 @@ def explain_shortfall(answer: Answer, request: Request, point_name: str | None) 
     is_missed = answer.error_ratios(request.tol) > 1
     where = _where(request.at, is_missed.max(axis=0), point_name)
     what_failed = f"The tolerance {request.tol:g} was not reached{where}, because {cause}."
-    what_holds = stop_reasons.what_holds(answer.values[is_missed], answer.errors[is_missed])
+    what_holds = stop_reasons.describe_accuracy(answer.values[is_missed], answer.errors[is_missed])
     return " ".join(filter(None, [what_failed, what_holds, advice]))
 
 

@@ -183,9 +183,6 @@ def read_answer(solution: Solution, rows: Array, at: Array, atol: float) -> Answ
     return Answer(row_values, row_errors, atol, stop_reason=solution.stop_reason, solver=solution.solver)
 
 
-answer = read_answer  # RENAMED
-
-
 def constant_answer(process: Process, request: Request, value: float, *notes: str) -> Answer:
     """The same exact value for every start and every point."""
     values = np.full((len(process.start.rows), len(request.at)), value)

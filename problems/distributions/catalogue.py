@@ -11,7 +11,6 @@ from problems.distributions.base import Distribution, require_non_negative
 from problems.distributions.composite import Layer, Mixture
 from problems.distributions.continuous import Exponential, Gamma, Lognormal, Lomax, Pareto1, Uniform, Weibull
 from problems.distributions.conversion import NAMED, as_distribution, from_mapping
-from problems.distributions.conversion import nested_laws as nested_laws  # RENAMED
 from problems.distributions.discrete import Constant, Discrete, Empirical
 from problems.distributions.phase_type import PhaseType
 from problems.distributions.signed import Normal, SignedConstant, SignedDiscrete, SignedObservations, SignedUniform

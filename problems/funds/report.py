@@ -10,21 +10,13 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.core.process import Dynamics
-from problems.report import common, evidence
-from problems.report.blocks import (
-    Blocks,
-    Finding,
-    Note,
-    Table,
-    Text,
-    percent,
-    picture,
-    remarks,
-    shown,
-)
+from problems.report import common, evidence, laws
+from problems.report.blocks import Blocks, Finding, Note, Text, picture, remarks
 from problems.report.case import Case
 from problems.report.equation import FLOWS, Writer, flows, formula
 from problems.report.page import ReportPlan
+from problems.report.typesetting import format_estimate, format_percent
+from problems.results.table import Table
 
 if TYPE_CHECKING:
     from problems.funds.models.base import FundModel
@@ -103,13 +95,13 @@ def insolvency(case: FundCase) -> Blocks:
     for quantity, label in SHARE_LABELS.items():
         result = case.solve(quantity)
         results[quantity] = result
-        share = percent(result.value[0], result.error[0])
+        share = format_percent(result.value[0], result.error[0])
         rows.append([f"share {label}", share])
         yield Finding(share, label)
 
     result = case.solve("mean-capital")
     results["mean-capital"] = result
-    mean = shown(result.value[0], result.error[0])
+    mean = format_estimate(result.value[0], result.error[0])
     rows.append(["mean capital", mean])
     yield Finding(mean, "mean capital in the long run")
 
@@ -126,7 +118,7 @@ def periods(case: FundCase) -> Blocks:
     notes = []
     for period, label in PERIOD_LABELS.items():
         means = [case.solve(f"{period}-period-mean", start=start) for start in START_LABELS]
-        rows.append([label, *(shown(mean.value[0], mean.error[0]) for mean in means)])
+        rows.append([label, *(format_estimate(mean.value[0], mean.error[0]) for mean in means)])
         period_notes = [note for mean in means for note in remarks(mean, label.capitalize())]
         notes += list(dict.fromkeys(period_notes))  # Both starts may give the same note.
     yield Table("Periods, in units of time", ["", *START_LABELS.values()], rows, labels=1)
@@ -144,7 +136,7 @@ def simulation(case: FundCase) -> Blocks:
 
 SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
-    "The size laws": common.size_laws,
+    "The size laws": laws.size_laws,
     "The capital in the long run": long_run,
     "Insolvency": insolvency,
     "Periods": periods,

@@ -62,9 +62,6 @@ class PaperTable:
         return table.Table(caption, self.header, rows)
 
 
-Table = PaperTable  # RENAMED
-
-
 @dataclass(frozen=True)
 class Curve:
     """Values with their errors at some points.

@@ -10,22 +10,13 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.errors import InputError
-from problems.report import common, evidence
-from problems.report.blocks import (
-    Blocks,
-    Finding,
-    Text,
-    columns_table,
-    given,
-    percent,
-    picture,
-    remarks,
-    shown,
-    values,
-)
+from problems.report import common, evidence, laws
+from problems.report.blocks import Blocks, Finding, Text, picture, remarks
 from problems.report.case import HORIZON_ATOL, Case
 from problems.report.equation import formula
 from problems.report.page import ReportPlan
+from problems.report.typesetting import format_estimate, format_exact, format_percent, format_values
+from problems.results.table import Table
 
 if TYPE_CHECKING:
     from problems.policies.models import PolicyArrivals
@@ -84,7 +75,7 @@ def the_model(case: PolicyCase) -> Blocks:
 def shortfall(case: PolicyCase) -> Blocks:
     """The probability that the capital is negative at the middle horizon, as a table and a curve."""
     result = case.main
-    when = f"at time {given(case.middle_horizon)}"
+    when = f"at time {format_exact(case.middle_horizon)}"
     caption = f"The probability of a shortfall {when}"
     yield Text(f"The chance that the capital is below 0 {when}. An earlier fall that it recovers from does not count.")
     yield common.result_table(caption, result, "probability")
@@ -98,14 +89,14 @@ def horizons(case: PolicyCase) -> Blocks:
     mean, variance = case.moments
     deviations = np.sqrt(variance.value)
     columns = {
-        "time": list(map(given, case.horizons)),
-        "mean": values(mean),
-        "standard deviation": list(map(shown, deviations, variance.error / deviations)),
+        "time": list(map(format_exact, case.horizons)),
+        "mean": format_values(mean),
+        "standard deviation": list(map(format_estimate, deviations, variance.error / deviations)),
     }
-    yield columns_table("The gain U(t) − u", columns)
+    yield Table.from_columns("The gain U(t) − u", columns)
     middle = case.horizons.index(case.middle_horizon)
-    middle_mean = shown(mean.value[middle], mean.error[middle], HEADLINE_DIGITS)
-    yield Finding(middle_mean, f"mean gain by time {given(case.middle_horizon)}")
+    middle_mean = format_estimate(mean.value[middle], mean.error[middle], HEADLINE_DIGITS)
+    yield Finding(middle_mean, f"mean gain by time {format_exact(case.middle_horizon)}")
     yield from common.by_horizon(case, "terminal-ruin", "The probability of a shortfall", "at time")
 
 
@@ -116,18 +107,18 @@ def ruin(case: PolicyCase) -> Blocks:
     yield Text("The chance that the capital is below 0 at some time before the horizon, beside that at its end.")
     result = case.model.solve("ruin", case.points, tol=RUIN_TOL, atol=RUIN_ATOL, **case.options)
     columns = {
-        "capital": list(map(given, case.points)),
-        "ruin": values(result, RUIN_ATOL),
-        "shortfall at the end": values(case.main, 10 * HORIZON_ATOL),
+        "capital": list(map(format_exact, case.points)),
+        "ruin": format_values(result, RUIN_ATOL),
+        "shortfall at the end": format_values(case.main, 10 * HORIZON_ATOL),
     }
-    yield columns_table(f"Ruin within {given(case.middle_horizon)}", columns)
+    yield Table.from_columns(f"Ruin within {format_exact(case.middle_horizon)}", columns)
     yield from remarks(result)
 
 
 def required_capital(case: PolicyCase) -> Blocks:
     """The least capital that meets each target for the probability of a shortfall, at every horizon."""
     yield Text("The least starting capital that keeps the chance of a shortfall at the horizon within a target.")
-    targets = list(map(percent, case.targets))
+    targets = list(map(format_percent, case.targets))
     columns = {"target": targets}
     means, variances = case.moments
     for time, mean, variance in zip(case.horizons, means.value, variances.value, strict=True):
@@ -135,13 +126,13 @@ def required_capital(case: PolicyCase) -> Blocks:
             raise InputError("The search for a capital needs a gain with a finite variance.")
         enough = np.maximum(np.sqrt(variance / case.targets) - mean, 0)  # By Cantelli's inequality.
         low, high = _bracket_capitals(case, time, enough)
-        capitals = list(map(shown, (low + high) / 2, (high - low) / 2))
-        columns[f"at time {given(time)}"] = capitals
+        capitals = list(map(format_estimate, (low + high) / 2, (high - low) / 2))
+        columns[f"at time {format_exact(time)}"] = capitals
         if time == case.middle_horizon:
             headline = case.headline_target
-            meaning = f"capital for a {targets[headline]} chance of a shortfall at time {given(time)}"
+            meaning = f"capital for a {targets[headline]} chance of a shortfall at time {format_exact(time)}"
             yield Finding(capitals[headline], meaning)
-    yield columns_table("The required capital", columns)
+    yield Table.from_columns("The required capital", columns)
 
 
 def _bracket_capitals(case: PolicyCase, horizon: float, enough: Array) -> tuple[Array, Array]:
@@ -162,13 +153,13 @@ def _bracket_capitals(case: PolicyCase, horizon: float, enough: Array) -> tuple[
 def simulation(case: PolicyCase) -> Blocks:
     """The probability of a shortfall, checked by Monte Carlo."""
     yield Text("Portfolios are drawn at random and their shortfalls counted. This shares no numerics with the solver.")
-    caption = f"A shortfall at time {given(case.middle_horizon)}"
+    caption = f"A shortfall at time {format_exact(case.middle_horizon)}"
     yield from evidence.simulation(case, case.quantity, evidence.likely_points(case), caption, **case.options)
 
 
 SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
-    "The size laws": common.size_laws,
+    "The size laws": laws.size_laws,
     "The probability of a shortfall": shortfall,
     "Other horizons": horizons,
     "Ruin on the way": ruin,

@@ -5,18 +5,11 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from problems.report import typesetting
 from problems.results.plots import new_figure
 from problems.results.result import Result
 from problems.results.table import Table
 
 FIGURE_INCHES = 8.0, 2.9  # So that the labels print at about the size of a table's text.
-
-columns_table = Table.from_columns  # RENAMED
-given = typesetting.format_exact  # RENAMED
-shown = typesetting.format_estimate  # RENAMED
-percent = typesetting.format_percent  # RENAMED
-values = typesetting.format_values  # RENAMED
 
 
 class Text(NamedTuple):

@@ -10,7 +10,6 @@ import numpy as np
 from problems.core.model_file import toml_value
 from problems.report.blocks import Blocks, Finding, Text, blank_figure, picture, remarks
 from problems.report.case import HORIZON_ATOL, Case
-from problems.report.laws import size_laws  # noqa: F401  # RENAMED
 from problems.report.typesetting import (
     format_error,
     format_estimate,

@@ -10,8 +10,7 @@ from numpy.polynomial import Polynomial
 from ie_solver import Operator
 from ie_solver.operators import Term
 from problems.core.process import Dynamics
-from problems.distributions.base import Distribution, Negated
-from problems.distributions.difference import Difference
+from problems.distributions.base import Difference, Distribution, Negated
 from problems.distributions.scaled import Scaled
 from problems.report.blocks import Blocks, Formula, Text
 from problems.report.mathml import formula, subscript

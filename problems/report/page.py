@@ -21,7 +21,7 @@ from problems.report.laws import size_laws
 from problems.report.reproduction import reproduction
 from problems.report.typesetting import format_exact, words
 from problems.results.result import Result
-from problems.simulation.question import Settings as SimulationSettings
+from problems.simulation.question import SimulationSettings
 
 if TYPE_CHECKING:
     from problems.model import Model

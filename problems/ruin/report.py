@@ -11,24 +11,13 @@ import numpy as np
 
 from ie_solver.arrays import Array
 from problems.errors import InputError
-from problems.report import common, evidence
-from problems.report.blocks import (
-    Blocks,
-    Finding,
-    Note,
-    Table,
-    Text,
-    columns_table,
-    given,
-    percent,
-    picture,
-    remarks,
-    shown,
-    values,
-)
+from problems.report import common, evidence, laws
+from problems.report.blocks import Blocks, Finding, Note, Text, picture, remarks
 from problems.report.case import HORIZON_ATOL, Case, nearest_power
 from problems.report.equation import FLOWS, Writer, flows, formula
 from problems.report.page import ReportPlan
+from problems.report.typesetting import format_estimate, format_exact, format_percent, format_values
+from problems.results.table import Table
 
 if TYPE_CHECKING:
     from problems.ruin.models import RuinModel
@@ -119,7 +108,7 @@ def finite_horizons(case: RuinCase) -> Blocks:
     """The table and the curves of the probability of ruin within each horizon."""
     yield Text("The chance of ruin within a limited time. Time is in the unit of the model's intensities.")
     yield from common.by_horizon(case, "ruin", "The probability of ruin", "within")
-    curves = {f"within {given(time)}": case.curve(time) for time in case.horizons}
+    curves = {f"within {format_exact(time)}": case.curve(time) for time in case.horizons}
     curves["at any time"] = case.curve()
     figure = common.curves(case, curves, "probability of ruin")
     axes = figure.axes[0]
@@ -133,8 +122,8 @@ def required_capital(case: RuinCase) -> Blocks:
     """The table of the required capital by target and horizon."""
     yield Text("The least starting capital that keeps the chance of ruin within a target.")
     headline = case.headline_target
-    horizons = {f"within {given(time)}": time for time in case.horizons} | {"at any time": None}
-    columns = {"target": list(map(percent, case.targets))}
+    horizons = {f"within {format_exact(time)}": time for time in case.horizons} | {"at any time": None}
+    columns = {"target": list(map(format_percent, case.targets))}
     footnotes: list[Any] = []
     for name, horizon in horizons.items():
         try:
@@ -142,13 +131,13 @@ def required_capital(case: RuinCase) -> Blocks:
         except InputError as error:
             footnotes.append(Note(f"{name.capitalize()}: {str(error).removeprefix('at: ')}"))
             continue
-        columns[name] = values(result)
+        columns[name] = format_values(result)
         footnotes += remarks(result, name.capitalize())
         if horizon in (None, case.middle_horizon):
-            span = f"within a time of {given(horizon)}" if horizon else name
+            span = f"within a time of {format_exact(horizon)}" if horizon else name
             meaning = f"capital for a {columns['target'][headline]} chance of ruin {span}"
-            yield Finding(shown(result.value[headline], result.error[headline], 4), meaning)
-    yield columns_table("The required capital", columns)
+            yield Finding(format_estimate(result.value[headline], result.error[headline], 4), meaning)
+    yield Table.from_columns("The required capital", columns)
     yield from footnotes
 
 
@@ -166,15 +155,15 @@ def simulation(case: RuinCase) -> Blocks:
         if soon >= LEAST_SIMULATED_SHARE * ever:
             yield from evidence.simulation(case, "ruin", at, "Ruin at any time")
         else:
-            yield Note(f"Ruin at any time is not simulated: most of it comes after a time of {given(longest)}.")
+            yield Note(f"Ruin at any time is not simulated: most of it comes after a time of {format_exact(longest)}.")
     horizon = min(case.middle_horizon, longest)
     at = evidence.likely_points(case, horizon)
-    yield from evidence.simulation(case, "ruin", at, f"Ruin within {given(horizon)}", horizon=horizon)
+    yield from evidence.simulation(case, "ruin", at, f"Ruin within {format_exact(horizon)}", horizon=horizon)
 
 
 SECTIONS: dict[str, Callable[[Any], Blocks]] = {
     "The model": the_model,
-    "The size laws": common.size_laws,
+    "The size laws": laws.size_laws,
     "The probability of ruin": ruin_ever,
     "Finite horizons": finite_horizons,
     "Required capital": required_capital,

@@ -57,9 +57,6 @@ def draw_sizes(draw: Draw, random: np.random.Generator, count: int) -> Array:
     return sizes
 
 
-drawn = draw_sizes  # RENAMED
-
-
 class SizeBuffer:
     """Sizes of jumps that are drawn ahead in batches, since a kernel cannot call a law.
 

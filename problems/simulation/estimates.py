@@ -26,17 +26,14 @@ class SampleEstimate(NamedTuple):
         Its standard error, or a confidence bound where all samples agree.
     bias : Array
         The likely size of its bias.
-    ruins : Array
+    samples : Array
         The number of independent samples that carry it. For a model of ruin these are the ruins that were seen.
     """
 
     value: Array
     error: Array
     bias: Array
-    ruins: Array
-
-
-Estimate = SampleEstimate  # RENAMED
+    samples: Array
 
 
 def estimate(tally: Array, aim: Aim, plan: ThinningPlan, paths: int) -> SampleEstimate:

@@ -87,9 +87,6 @@ class ThinningPlan(NamedTuple):
     stages: int = 0
 
 
-Plan = ThinningPlan  # RENAMED
-
-
 class Job(NamedTuple):
     """All that the kernel needs to walk paths.
 

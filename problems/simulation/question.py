@@ -20,7 +20,7 @@ from problems.results.result import Result
 from problems.simulation import remarks
 from problems.simulation.blocks import Advance
 from problems.simulation.estimates import SampleEstimate
-from problems.simulation.tables import simulation_html, simulation_table
+from problems.simulation.tables import simulation_html, simulation_text
 
 MAX_PATHS = 10**12
 MAX_THREADS = 1024
@@ -67,9 +67,6 @@ class SimulationSettings:
             threads=cores() if threads is None else whole_count("threads", threads, 1, MAX_THREADS),
             by_state=by_state,
         )
-
-
-Settings = SimulationSettings  # RENAMED
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +117,7 @@ class Simulated(Result):
         return simulation_html(self)
 
     def __repr__(self) -> str:
-        return "\n".join([simulation_table(self), *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([simulation_text(self), *(f"Note: {note}" for note in self.notes)])
 
 
 class SimulationOutcome(NamedTuple):
@@ -147,9 +144,6 @@ class SimulationOutcome(NamedTuple):
         """The outcome for values, [row, point], that are known exactly for the reasons given."""
         error, bias, samples = np.zeros((3, *values.shape))
         return cls(SampleEstimate(values, error, bias, samples), [*reasons, "No path was needed."])
-
-
-Run = SimulationOutcome  # RENAMED
 
 
 def answer(

@@ -33,7 +33,7 @@ def on_steps(step: float, bias: Array, error: Array) -> str:
 
 def on_counts(estimates: SampleEstimate, aim: Aim, capitals: Array, paths: int) -> list[str]:
     """The notes on capitals with few ruins, or with no survivor. The estimates are [row, capital]."""
-    ruins = estimates.ruins
+    ruins = estimates.samples
     bound = f"one-sided {CONFIDENCE:.0%} confidence bound"
     if aim.order:
         cases = [(ruins <= aim.order, "Too few ruins were seen {} to give a value. Use more paths.")]
@@ -52,7 +52,7 @@ def on_rarity(estimates: SampleEstimate, points: Array, place: str) -> list[str]
 
     The estimates are [row, point]. `place` is the phrase before the points, such as "at time".
     """
-    samples = estimates.ruins
+    samples = estimates.samples
     has_value = np.isfinite(estimates.error)
     bound = f"about a one-sided {CONFIDENCE:.0%} confidence bound"
     rough = f"Fewer than {ENOUGH_SAMPLES} samples carry the estimate {{}}, so its standard error is rough."

@@ -29,9 +29,6 @@ def simulation_text(result: Result) -> str:
     return Table.from_columns(result.title, _columns(result), legend=legend).text()
 
 
-simulation_table = simulation_text  # RENAMED
-
-
 def simulation_html(result: Result) -> str:
     """The table that a notebook shows, with the notes."""
     caption = flagged_title(result.title, result.converged)

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from problems.distributions import Distribution
-from problems.distributions.base import Negated
-from problems.distributions.difference import Difference
+from problems.distributions.base import Difference, Negated
 from problems.distributions.discrete import Empirical, Observed
 from problems.errors import BadKey
 from problems.keys import Keys

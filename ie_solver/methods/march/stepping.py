@@ -108,7 +108,7 @@ class March:
 
         sensitivity = renewal.rate / renewal.defect  # The most that v changes for a unit of the tail's integral.
         negligible_integral = TRUNCATION_SHARE * self._atol / sensitivity
-        self._truncation, self._truncated_integral = renewal.tail.cut(end, negligible_integral)
+        self._truncation, self._truncated_integral = renewal.tail.truncation(end, negligible_integral)
         self._truncation_error = LEAST_ERROR
         if self._truncation < end:  # The integral is then missing twice: from the load, and from the convolution.
             self._truncation_error += 2 * sensitivity * self._truncated_integral

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.analysis.truncation import find_balance
 from ie_solver.arrays import Array
-from ie_solver.equation import Equation
+from ie_solver.equation import LEFT, Equation
 from ie_solver.errors import EquationError
 from ie_solver.operators import Term
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Structure
 from ie_solver.analysis.scales import find_scales
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import EPSILON, Array, Function
-from ie_solver.equation import Condition, Equation
+from ie_solver.equation import LEFT, RIGHT, Condition, Equation
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.methods.moments.basis import Basis, GaussRule, merge_edges
 from ie_solver.methods.moments.kernels import DifferenceKernel, integrate_general_kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ie_solver.arrays import Array, rounded
+from ie_solver.arrays import Array, as_double
 from ie_solver.methods.moments.basis import GAUSS_NODES, Basis, GaussRule, upper_toeplitz
 from ie_solver.methods.moments.kernels import DifferenceKernel
 from ie_solver.methods.moments.problem import Problem
@@ -51,15 +51,15 @@ class MomentSystem:
 
     def matrix(self) -> Array:
         """The dense matrix, in doubles."""
-        matrix = np.asarray(sum(np.kron(rounded(weight), rounded(block)) for weight, block in self.products))
-        matrix[self.condition_rows] = rounded(self.condition_matrix)
+        matrix = np.asarray(sum(np.kron(as_double(weight), as_double(block)) for weight, block in self.products))
+        matrix[self.condition_rows] = as_double(self.condition_matrix)
         return matrix
 
     def residual(self, coefficients: Array) -> Array:
         """The flattened residual of coefficients [component, k], computed in the system's numbers and then rounded."""
         image = sum(weight @ (coefficients @ block.T) for weight, block in self.products)
-        residual = rounded(self.load - image).ravel()
-        in_conditions = rounded(self.condition_values - self.condition_matrix @ coefficients.ravel())
+        residual = as_double(self.load - image).ravel()
+        in_conditions = as_double(self.condition_values - self.condition_matrix @ coefficients.ravel())
         residual = residual.astype(np.result_type(residual, in_conditions))
         residual[self.condition_rows] = in_conditions
         return residual
@@ -129,7 +129,7 @@ def assemble(problem: Problem, basis: Basis, number: Number = np.asarray) -> Mom
         else:
             matrix = _closed_form_matrix(problem, term, wide_basis, number)
             if term.factors:
-                moments = number((projection * coefficient) @ functions @ rounded(matrix))
+                moments = number((projection * coefficient) @ functions @ as_double(matrix))
             else:
                 moments = number(matrix[:size])
             block = moments[:, :size]

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT, Closing, Structure
+from ie_solver.analysis.structure import Closing, Structure
 from ie_solver.analysis.truncation import Balance, find_balance, forcing_beyond
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT, RIGHT
 from ie_solver.laws.law import Law
 from ie_solver.methods.quadrature.grid import STENCIL_WIDTH, Grid
 from ie_solver.methods.quadrature.refusal import unsuitable

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT
 from ie_solver.methods.quadrature.grid import envelope
 from ie_solver.methods.quadrature.linear import LinearSolver
 from ie_solver.methods.quadrature.richardson import extrapolated_limit

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.equation import Equation
 from ie_solver.errors import EquationError
 from ie_solver.goal import Goal

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import Array
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal

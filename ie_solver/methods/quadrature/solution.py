@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, RIGHT
 from ie_solver.arrays import EPSILON, Array
-from ie_solver.equation import Equation
+from ie_solver.equation import LEFT, RIGHT, Equation
 from ie_solver.methods.quadrature.grid import Grid, envelope
 from ie_solver.methods.quadrature.subtraction import NonsmoothPart
 

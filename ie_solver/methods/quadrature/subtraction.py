@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT
 from ie_solver.methods.quadrature.grid import Grid
 from ie_solver.methods.quadrature.weights import ProductRule, cell_moments
 from ie_solver.numerics.integrals import Integrals

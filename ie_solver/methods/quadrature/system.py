@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import Array
+from ie_solver.equation import LEFT
 from ie_solver.methods.quadrature.actions import Action, Toeplitz
 from ie_solver.methods.quadrature.closing import Row, balance_rows, boundary_rows, first_kind_rows, usable_balance
 from ie_solver.methods.quadrature.convolution import PRECISE_ROUNDING

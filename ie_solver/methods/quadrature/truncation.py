@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ie_solver.analysis.posing import LEFT, Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.arrays import EPSILON, Array
+from ie_solver.equation import LEFT
 from ie_solver.errors import SINGULAR, EquationError
 from ie_solver.goal import Goal
 from ie_solver.methods.quadrature.closing import depends_on_far_value, usable_balance

@@ -31,11 +31,6 @@ class TransformValue(NamedTuple):
     error: Any
     slope_error: Any
 
-    @property
-    def excess(self) -> Any:  # RENAMED
-        """The former name of `mgf_minus_one`."""
-        return self.mgf_minus_one
-
 
 def divergent(sign: float) -> TransformValue:
     """The value where M is infinite, on the side of 0 that has this sign."""

@@ -18,7 +18,7 @@ from problems.core.formulas import register
 from problems.distributions.transforms import ROUNDING
 from problems.funds.formulas.capital import CapitalLaw, Displacement
 from problems.funds.quantities.periods import PERIODS, Period
-from problems.ruin.formulas.closed_forms import NAME
+from problems.ruin.formulas.closed_forms import CLOSED_FORM
 from problems.ruin.formulas.inputs import exponential_mean, flow_moments, is_poisson, moment, propagate, scaled
 
 RELAY = "fund-relay"
@@ -193,7 +193,7 @@ def second_order(model: Any, at: Array) -> Estimate:
     return propagate(formula, theta=theta, **moments)
 
 
-@register(HYSTERESIS, NAME, EXACT_SUMMARY, "high-payout-period-mean", takes=("start",))
+@register(HYSTERESIS, CLOSED_FORM, EXACT_SUMMARY, "high-payout-period-mean", takes=("start",))
 def high_payout_period_mean(model: Any, at: Array, start: str = "stationary") -> Estimate:
     """(S − S₁)/(d₁ − I) by Wald's identity, since the capital falls without jumps and so ends exactly at S₁."""
     if start != "capital":
@@ -246,7 +246,7 @@ def _register_capital_formulas(model: str) -> None:
         exact: Callable[..., Estimate] = partial(_capital_quantity, _exact_inputs, _exact_law, quantity)
         if quantity == "high-payout-probability":  # This one holds for any laws.
             exact = _high_payout_probability
-        register(model, NAME, EXACT_SUMMARY, quantity, own_rows=True)(exact)
+        register(model, CLOSED_FORM, EXACT_SUMMARY, quantity, own_rows=True)(exact)
 
 
 def _register_period_formulas(model: str) -> None:

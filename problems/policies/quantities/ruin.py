@@ -10,7 +10,7 @@ from scipy import special
 from ie_solver import Derivative, Equation, Identity, Jump, kron
 from ie_solver.arrays import EPSILON, Array
 from problems.core.quantity import INVERSION_ATOL, Answer, Posed, Quantity, Request, as_probability
-from problems.core.solving import answer, solve
+from problems.core.solving import read_answer, solve
 from problems.errors import BadKey
 from problems.policies.quantities.counts import likely_counts, log_poisson
 from problems.policies.quantities.gain import gain_of
@@ -140,7 +140,7 @@ def ruin(model: Portfolio, request: Request, options: TimeOptions) -> Answer:
     is_start = counts == 0
     atols: Any = np.where(is_start, solver_share * atol, 1.0)
     solution = solve(ruin_equation(model, counts), replace(request, tol=solver_share * request.tol), atols, time)
-    result = answer(solution, is_start.astype(float)[None], request.at, atol)
+    result = read_answer(solution, is_start.astype(float)[None], request.at, atol)
     result = as_probability(replace(result, errors=result.errors + leaving))
     if result.error_ratio(request.tol) <= 1:
         return result

@@ -8,7 +8,7 @@ from ie_solver.arrays import Array
 from problems.distributions import Distribution
 from problems.errors import BadKey
 from problems.policies.quantities.portfolio import HistoryOptions, Portfolio
-from problems.simulation.blocks import drawn
+from problems.simulation.blocks import draw_sizes
 
 BLOCK_EVENTS = 2**16  # A block of paths with so many events in all fits the cache.
 MAX_EVENTS = 2**21  # One path with so many fits the memory.
@@ -176,5 +176,5 @@ def _draw_epochs(random: np.random.Generator, intensity: float, paths: int, star
 def _draw_where(mask: Array, law: Distribution, random: np.random.Generator) -> Array:
     """Values of the law where the mask is true, and 0 elsewhere."""
     values = np.zeros(mask.shape)
-    values[mask] = drawn(law.draw, random, int(mask.sum()))
+    values[mask] = draw_sizes(law.draw, random, int(mask.sum()))
     return values

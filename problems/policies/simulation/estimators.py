@@ -14,8 +14,8 @@ from ie_solver.arrays import Array
 from problems.policies.quantities.portfolio import CountOptions, HistoryOptions, Portfolio
 from problems.policies.simulation.draws import block_size, draw_counts, draw_events, known_events, mean_events
 from problems.simulation.blocks import Advance, in_turn, stream
-from problems.simulation.estimates import Estimate, from_powers
-from problems.simulation.question import COARSE_KEY, MAIN_KEY, Settings
+from problems.simulation.estimates import SampleEstimate, from_powers
+from problems.simulation.question import COARSE_KEY, MAIN_KEY, SimulationSettings
 
 if TYPE_CHECKING:
     from problems.policies.models import PolicyArrivals
@@ -32,7 +32,7 @@ class Sampler:
     """Draws `paths` paths in blocks, with the seed and the threads of `settings`, and reports its work to `advance`."""
 
     paths: int
-    settings: Settings
+    settings: SimulationSettings
     advance: Advance
 
     def total(self, tally: Tally, events: float, key: int = 0) -> Array:
@@ -53,7 +53,7 @@ class Sampler:
 
 def estimate_count_probability(
     model: Portfolio, claim_counts: Array, options: CountOptions, sampler: Sampler
-) -> Estimate:
+) -> SampleEstimate:
     """The share of the paths with the given number of policies, and with each number of claims."""
 
     def tally(random: np.random.Generator, paths: int) -> Array:
@@ -64,7 +64,7 @@ def estimate_count_probability(
     return _proportion(sampler.total(tally, events=0), sampler.paths)
 
 
-def estimate_tail(model: Portfolio, quantity: str, points: Array, time: float, sampler: Sampler) -> Estimate:
+def estimate_tail(model: Portfolio, quantity: str, points: Array, time: float, sampler: Sampler) -> SampleEstimate:
     """`gain-tail` at each level, or `terminal-ruin` or `ruin` at each capital, as a share of the paths."""
 
     def tally(random: np.random.Generator, paths: int) -> Array:
@@ -78,15 +78,15 @@ def estimate_tail(model: Portfolio, quantity: str, points: Array, time: float, s
     return _proportion(sampler.total(tally, mean_events(model, time)), sampler.paths)
 
 
-def _proportion(hits: Array, paths: int) -> Estimate:
+def _proportion(hits: Array, paths: int) -> SampleEstimate:
     """A binomial proportion. Its standard error rests on the rarer of the two outcomes."""
     value, error, bias, _ = from_powers(hits[:, None], 1.0, paths)
-    return Estimate(value, error, bias, np.minimum(hits, paths - hits))
+    return SampleEstimate(value, error, bias, np.minimum(hits, paths - hits))
 
 
 def estimate_moments(
     model: Portfolio, order: int, times: Array, history: HistoryOptions | None, sampler: Sampler
-) -> Estimate:
+) -> SampleEstimate:
     """Estimate the mean or the variance of the gain. Each time has its own draws, since marks have no paths.
 
     Parameters
@@ -108,7 +108,7 @@ def estimate_moments(
         Of arrays by time. Its last field counts the paths that had an event.
     """
     rows = [_moment(model, order, time, history, sampler, key) for key, time in enumerate(times)]
-    return Estimate(*np.transpose(rows))
+    return SampleEstimate(*np.transpose(rows))
 
 
 def _moment(
@@ -142,7 +142,7 @@ def _moment(
     return estimate.value[0] + offset, estimate.error[0], 0.0, paths_with_events
 
 
-def estimate_cumulant(model: PolicyArrivals, thetas: Array, time: float, sampler: Sampler) -> Estimate:
+def estimate_cumulant(model: PolicyArrivals, thetas: Array, time: float, sampler: Sampler) -> SampleEstimate:
     """K(θ) as the log of the mean of exp(θZ), for each θ. It is NaN where sampling cannot work.
 
     No sample shows how much of E exp(θZ) it lacks. So the exact K says where sampling can work, and scales it.

@@ -22,12 +22,12 @@ from problems.policies.simulation.estimators import (
 )
 from problems.simulation import remarks
 from problems.simulation.budget import affordable_paths
-from problems.simulation.estimates import Estimate
+from problems.simulation.estimates import SampleEstimate
 from problems.simulation.question import (
     Progress,
-    Run,
-    Settings,
     Simulated,
+    SimulationOutcome,
+    SimulationSettings,
     answer,
     require_few_cells,
     require_simulated,
@@ -42,7 +42,12 @@ SIMULATED = ("gain-tail", "terminal-ruin", "ruin", "count-probability", "gain-cu
 
 
 def simulate_policies(
-    model: PolicyArrivals, quantity: Quantity, at: Any, options: dict[str, Any], settings: Settings, progress: Progress
+    model: PolicyArrivals,
+    quantity: Quantity,
+    at: Any,
+    options: dict[str, Any],
+    settings: SimulationSettings,
+    progress: Progress,
 ) -> Simulated:
     """Estimate a quantity of a portfolio by Monte Carlo.
 
@@ -74,7 +79,9 @@ def simulate_policies(
     return answer(model, quantity, at, options, settings, partial(_run, model, quantity.name, settings, progress))
 
 
-def _run(model: PolicyArrivals, name: str, settings: Settings, progress: Progress, points: Array, options: Any) -> Run:
+def _run(
+    model: PolicyArrivals, name: str, settings: SimulationSettings, progress: Progress, points: Array, options: Any
+) -> SimulationOutcome:
     """Simulate at distinct points in rising order, with checked options."""
     require_few_cells(len(points), 1)
     if name in ("ruin", "conditional-mean"):
@@ -84,7 +91,7 @@ def _run(model: PolicyArrivals, name: str, settings: Settings, progress: Progres
         # The formula checks a history, and knows an infinite moment, which no sample could show.
         exact = model.solve(name, points, **options.given_keys()).value
         if not np.isfinite(exact).all():
-            return Run.known(exact[None], f"A law has no moment of order {order}.")
+            return SimulationOutcome.known(exact[None], f"A law has no moment of order {order}.")
 
     events = _events_per_path(model, name, points, options)
     require_short_paths(events.max())
@@ -92,14 +99,14 @@ def _run(model: PolicyArrivals, name: str, settings: Settings, progress: Progres
     paths, notes = affordable_paths(settings.paths, work_per_path)
     with progress("Simulating", paths * work_per_path) as advance:
         by_point = _estimate(model, name, points, options, Sampler(paths, settings, advance))
-    estimate = Estimate(*np.array(by_point)[:, None])  # The model has one start, which is the only row.
+    estimate = SampleEstimate(*np.array(by_point)[:, None])  # The model has one start, which is the only row.
 
     notes += remarks.on_rarity(estimate, points, "at")
     if name == "gain-cumulant" and np.isinf(estimate.error).any():
         notes.append("Away from 0 the cumulant rests on gains too rare to be drawn, or is infinite. Use solve.")
     if order and any(hides_variance(tail, 2 * order, paths * events.max()) for tail in _tails(model)):
         notes.append(UNSEEN_VARIANCE)
-    return Run(estimate, notes, paths, round(paths * events.sum()), "draws" if model.marks else "paths")
+    return SimulationOutcome(estimate, notes, paths, round(paths * events.sum()), "draws" if model.marks else "paths")
 
 
 def _events_per_path(model: Portfolio, name: str, points: Array, options: Any) -> Array:
@@ -110,7 +117,7 @@ def _events_per_path(model: Portfolio, name: str, points: Array, options: Any) -
     return mean_events(model, 1.0) * times
 
 
-def _estimate(model: PolicyArrivals, name: str, points: Array, options: Any, sampler: Sampler) -> Estimate:
+def _estimate(model: PolicyArrivals, name: str, points: Array, options: Any, sampler: Sampler) -> SampleEstimate:
     if name in MOMENT_ORDERS:
         history = options if name == "conditional-mean" else None
         return estimate_moments(model, MOMENT_ORDERS[name], points, history, sampler)

@@ -60,7 +60,7 @@ def _phase_type_claims(
         """g(r) = λ·E exp(−rη)/(λ + δ + cr) and g′(r), with E exp(−rη) moved by `side` times its error."""
         fund = fund_transform(-r)
         denominator = model.claim_intensity + discount + model.premium_rate * r
-        value = model.claim_intensity * (1 + fund.excess + side * (fund.error + ROUNDING)) / denominator
+        value = model.claim_intensity * (1 + fund.mgf_minus_one + side * (fund.error + ROUNDING)) / denominator
         derivative = -(model.claim_intensity * fund.slope + model.premium_rate * value) / denominator
         return value, derivative
 

@@ -29,7 +29,6 @@ from problems.ruin.models.loaded import LoadedModel
 from problems.ruin.quantities.exponents import adjustment_coefficient
 
 CLOSED_FORM = "closed-form"
-NAME = CLOSED_FORM  # RENAMED
 MAX_TERMS = 125  # Where so many claims are not enough for the limit to hold, the probability has underflowed.
 
 

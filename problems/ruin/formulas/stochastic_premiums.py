@@ -37,7 +37,7 @@ class PremiumLimit(SmallLoadingLimit):
         premium_transform = transform(self.model.premium_size)
         added_decay = self.added_decay(discount)
         rates = self.decay + added_decay
-        mgf_minus_one = np.reshape([premium_transform(-rate).excess for rate in rates.ravel()], rates.shape)
+        mgf_minus_one = np.reshape([premium_transform(-rate).mgf_minus_one for rate in rates.ravel()], rates.shape)
         claim_intensity = self.model.claims.mean_intensity
         premium_intensity = self.model.premiums.mean_intensity
         denominator = claim_intensity + discount - premium_intensity * mgf_minus_one

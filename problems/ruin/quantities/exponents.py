@@ -91,7 +91,7 @@ def adjustment_coefficient(process: Process, discount: float = 0.0) -> Estimate:
         change = sum(matrix + side * rounding * np.abs(matrix) for matrix in motion_matrices)
         for rates, loss in losses:
             at_r = loss(r)
-            mgf_minus_one = at_r.excess
+            mgf_minus_one = at_r.mgf_minus_one
             if side:
                 mgf_minus_one = mgf_minus_one + side * (at_r.error + rounding * abs(mgf_minus_one))
             if not np.isfinite(mgf_minus_one):
@@ -154,7 +154,7 @@ def bound_exponent(model: InvestedProcess) -> Estimate:
     def violation(r: float, side: int) -> float:
         """The left side of the condition over its right side, less 1."""
         at_r = claim_transform(r)
-        mgf_minus_one = at_r.excess
+        mgf_minus_one = at_r.mgf_minus_one
         if side:
             mgf_minus_one = mgf_minus_one + side * at_r.error
         dip = 0.0  # How far the parabola p(u) − ½b²r·u² falls below p₀.

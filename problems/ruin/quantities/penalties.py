@@ -13,7 +13,7 @@ import numpy as np
 
 from ie_solver import Equation, Law
 from ie_solver.arrays import Array, Function, sample
-from ie_solver.laws.expectations import Overshoot, depths
+from ie_solver.laws.expectations import Overshoot, overshoot_edges
 from ie_solver.laws.tails import Tail
 from ie_solver.numerics.piecewise import Piecewise, tabulate
 from ie_solver.operators import Term
@@ -107,7 +107,7 @@ def _tabulate_jump_penalty(penalty: Function, creeping_penalty: float, term: Ter
     assert term.law is not None
     jumps, masses = term.law.atoms
     overshoot = Overshoot(tail, -jumps, masses)
-    deficit_edges = depths(tail)
+    deficit_edges = overshoot_edges(tail)
 
     def for_batch(capitals: Array) -> list[Array]:
         def penalties(deficits: Array) -> Array:
@@ -134,7 +134,7 @@ def _tabulate_jump_penalty(penalty: Function, creeping_penalty: float, term: Ter
 
 def _require_finite_mean(penalty: Function, tail: Tail) -> None:
     """Refuse a penalty whose product with a power tail has not died away near the end of the tail's table."""
-    deficits = np.array([tail.bulk, depths(tail)[-1] / 2])
+    deficits = np.array([tail.bulk, overshoot_edges(tail)[-1] / 2])
     # The capital before ruin is first held fixed, and then grows with the deficit.
     for before in (np.full(2, tail.bulk), deficits):
         near, far = np.abs(_sample_penalty(penalty, before, deficits)) * tail.table(deficits)

@@ -11,18 +11,18 @@ from problems.core.quantity import Options, Quantity
 from problems.ruin.simulation.aims import SIMULATED, known_value, read_aim, why_infinite
 from problems.simulation import remarks
 from problems.simulation.blocks import Block, Simulator, stream
-from problems.simulation.estimates import Estimate, estimate
+from problems.simulation.estimates import SampleEstimate, estimate
 from problems.simulation.events import read_events
-from problems.simulation.layout import BEFORE, CAPITAL, TIME, Aim, Plan
+from problems.simulation.layout import BEFORE, CAPITAL, TIME, Aim, ThinningPlan
 from problems.simulation.motion import read_motion
 from problems.simulation.question import (
     COARSE_KEY,
     MAIN_KEY,
     SAMPLE_KEY,
     Progress,
-    Run,
-    Settings,
     Simulated,
+    SimulationOutcome,
+    SimulationSettings,
     answer,
     require_few_cells,
     require_simulated,
@@ -53,7 +53,7 @@ def simulate(
     quantity: Quantity,
     at: Any,
     options: dict[str, Any],
-    settings: Settings,
+    settings: SimulationSettings,
     progress: Progress,
 ) -> Simulated:
     """Estimate a quantity of a model of ruin by Monte Carlo.
@@ -77,14 +77,14 @@ def simulate(
         If the quantity or one of its options cannot be simulated.
     """
 
-    def run(capitals: Array, checked_options: Options) -> Run:
+    def run(capitals: Array, checked_options: Options) -> SimulationOutcome:
         aim = read_aim(model, quantity.name, checked_options)
         start_laws = model.start.rows if settings.by_state else model.start.rows[:1]
         known = known_value(model, aim)
         if known is None:
             return _run_paths(model, aim, capitals, start_laws, settings, progress)
         value, notes = known
-        return Run.known(_known_values(model, value, capitals, len(start_laws)), *notes)
+        return SimulationOutcome.known(_known_values(model, value, capitals, len(start_laws)), *notes)
 
     require_simulated(quantity.name, SIMULATED)
     return answer(model, quantity, at, options, settings, run)
@@ -105,8 +105,8 @@ def _simulator(process: Process, largest_capital: float, seed: int, threads: int
 
 
 def _run_paths(
-    process: Process, aim: Aim, capitals: Array, start_laws: Array, settings: Settings, progress: Progress
-) -> Run:
+    process: Process, aim: Aim, capitals: Array, start_laws: Array, settings: SimulationSettings, progress: Progress
+) -> SimulationOutcome:
     """Simulate from increasing capitals and from each of the `start_laws` [row, component]."""
     require_few_cells(len(capitals), len(start_laws))
     with progress("Preparing", None):
@@ -116,18 +116,18 @@ def _run_paths(
         simulator = simulator.with_step(simulator.motion.step * shortening)
         plan = choose_plan(process, simulator, aim, settings.paths)
 
-    def run(label: str, simulator: Simulator, paths: int, stream_key: int) -> tuple[Estimate, int]:
+    def run(label: str, simulator: Simulator, paths: int, stream_key: int) -> tuple[SampleEstimate, int]:
         with progress(label, 1) as advance:
             tallies, jumps = simulator.run(plan, aim, capitals, start_laws, paths, stream_key, advance)
         by_row = [estimate(tally, aim, plan, paths) for tally in tallies]
-        return Estimate(*np.stack(by_row, axis=1)), jumps
+        return SampleEstimate(*np.stack(by_row, axis=1)), jumps
 
     main, jumps = run("Simulating", simulator, settings.paths, MAIN_KEY)
     notes = remarks.on_counts(main, aim, capitals, settings.paths)
     reason = why_infinite(process, aim, 2 * aim.order) if aim.order else ""
     if reason:
         notes.append(f"The standard error is likely too small, since the estimate has no variance: {reason}.")
-    if plan.stages and (main.ruins < settings.paths).any():
+    if plan.stages and (main.samples < settings.paths).any():
         notes.append(remarks.on_stopping(plan, main))
 
     step = simulator.motion.step
@@ -138,10 +138,10 @@ def _run_paths(
         bias = _step_bias(main, coarse, order)
         notes.append(remarks.on_steps(step, bias, main.error))
         main = main._replace(bias=main.bias + bias)
-    return Run(main, notes, settings.paths, jumps)
+    return SimulationOutcome(main, notes, settings.paths, jumps)
 
 
-def _step_bias(fine: Estimate, coarse: Estimate, order: float) -> Array:
+def _step_bias(fine: SampleEstimate, coarse: SampleEstimate, order: float) -> Array:
     """Richardson's estimate |coarse − fine|/(COARSENING^order − 1) of the finer run's bias, or 0 where it has none."""
     noise = NOISE_SAFETY_FACTOR * np.hypot(coarse.error, fine.error)
     difference = np.abs(coarse.value - fine.value) + noise
@@ -159,7 +159,9 @@ def sample_paths(process: Process, capital: float, duration: float, count: int, 
     """
     simulator = _simulator(process, capital, seed, threads=1)
     step = min(simulator.motion.step, duration / SAMPLE_POINTS)
-    job = simulator.with_step(step).job(Plan(), Aim(float(duration)), np.array([float(capital)]), process.start.law)
+    job = simulator.with_step(step).job(
+        ThinningPlan(), Aim(float(duration)), np.array([float(capital)]), process.start.law
+    )
     # Of a long path only every so many moves are kept.
     move_rate = max(1 / simulator.events.waits.min(), 1 / step)
     stride = max(1, int(duration * move_rate / (2 * SAMPLE_POINTS)))

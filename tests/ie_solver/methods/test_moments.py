@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import ie_solver as ie
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
-from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.laws.law import Atoms
 from ie_solver.methods.moments import Moments

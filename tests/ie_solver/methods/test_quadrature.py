@@ -10,7 +10,7 @@ from scipy import special, stats
 import ie_solver as ie
 from benchmarks.equations import EQUATIONS
 from ie_solver import Condition, Convolution, Derivative, Equation, Fredholm, Identity, Jump, Volterra, kron
-from ie_solver.analysis.posing import Structure
+from ie_solver.analysis.structure import Structure
 from ie_solver.errors import UnsuitableMethod
 from ie_solver.goal import Goal
 from ie_solver.laws.law import Atoms

@@ -14,7 +14,7 @@ import problems
 from problems.cli import main
 from problems.distributions import NAMED
 from problems.loading import MODELS
-from problems.results.tables import justified, rounded_up
+from problems.results.digits import justified, rounded_up
 
 EXPONENTIAL = {"dist": "exponential", "mean": 2}
 CLASSICAL = {"model": "cramer-lundberg", "claim_intensity": 3, "claim_size": EXPONENTIAL, "loading": 0.25}

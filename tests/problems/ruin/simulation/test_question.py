@@ -14,10 +14,10 @@ from problems.core import progress
 from problems.loading import example_file
 from problems.ruin.simulation.question import COARSENING, _step_bias, sample_paths
 from problems.simulation import stopping
-from problems.simulation.estimates import Estimate
+from problems.simulation.estimates import SampleEstimate
 from problems.simulation.plot import plot_simulation
 from problems.simulation.question import Simulated
-from problems.simulation.tables import simulation_table
+from problems.simulation.tables import simulation_text
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 
@@ -215,7 +215,7 @@ def test_sample_paths_rise_at_the_premium_rate_and_end_in_ruin_or_at_the_horizon
 
 def test_the_table_keeps_the_digits_of_the_error():
     values, errors = np.array([[24.613, 1.234e-6, 0, math.nan], [1.26, 2.1e-7, 3e-4, math.inf]])
-    lines = simulation_table(Simulated("ruin", np.arange(4.0), values, errors)).splitlines()[3:]
+    lines = simulation_text(Simulated("ruin", np.arange(4.0), values, errors)).splitlines()[3:]
     assert [line.split(maxsplit=1)[1] for line in lines] == [
         "24.6 ± 1.3",
         "1.23e-06 ± 2.1e-07",
@@ -244,6 +244,6 @@ def test_the_command_gives_what_python_does(capsys, tmp_path):
 
 def test_the_bias_of_the_steps_is_seldom_hidden_by_noise():
     random, bias, error = np.random.default_rng(0), 0.01, np.full(2000, 0.002)
-    fine = Estimate(random.normal(bias, error), error, 0 * error, 0 * error)
-    coarse = Estimate(random.normal(COARSENING * bias, error), error, 0 * error, 0 * error)
+    fine = SampleEstimate(random.normal(bias, error), error, 0 * error, 0 * error)
+    coarse = SampleEstimate(random.normal(COARSENING * bias, error), error, 0 * error, 0 * error)
     assert np.mean(_step_bias(fine, coarse, order=1) >= bias) > 0.95
