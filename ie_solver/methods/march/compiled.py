@@ -37,7 +37,7 @@ def _substitute(factors: Array, load: Array) -> None:
 @kernel
 def solve_panel(
     rate: float, precision: float, blocks: Array, widths: Array, moments: Array, stop_loss: float, coefficients: Array
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float, float]:
     """Solve Galerkin's equations on one panel, given the panels before it.
 
     With k the tail of the jumps, these two equations are tested against the panel's Legendre polynomials:
@@ -66,6 +66,8 @@ def solve_panel(
     -------
     left, right : float
         v at the edges of the new panel.
+    left_slope, right_slope : float
+        v′ there.
     top_modes : float
         The sum of the sizes of its last two coefficients.
     """
@@ -93,13 +95,18 @@ def solve_panel(
     _substitute(matrix, solution[VALUE])
     left = 0.0
     right = 0.0
+    left_slope = 0.0
+    right_slope = 0.0
     for m in range(MODES - 1, -1, -1):
         left = solution[VALUE, m] - left  # Pₘ(−1) = (−1)ᵐ
         right = solution[VALUE, m] + right
+        slope = m * (m + 1) / widths[new] * solution[VALUE, m]  # That of mode m at the right edge.
+        left_slope = -slope - left_slope
+        right_slope = slope + right_slope
         solution[ERROR, m] += precision * solution[VALUE, m]
     _substitute(matrix, solution[ERROR])
     top_modes = abs(solution[VALUE, -1]) + abs(solution[VALUE, -2])
-    return left, right, top_modes
+    return left, right, left_slope, right_slope, top_modes
 
 
 @kernel

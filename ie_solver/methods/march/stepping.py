@@ -1,7 +1,7 @@
 """Panel after panel, each as wide as its error allows, like the steps of an ODE solver.
 
-A panel's local error shows in its top modes, and in the jumps at its edges, since the true solution is continuous.
-The kernel is positive, so the renewal equation itself carries a bound on these errors forward.
+A panel's local error shows in its top modes, and in the jumps of the value and the slope at its edges, since the true
+solution is smooth. The kernel is positive, so the renewal equation itself carries a bound on these errors forward.
 """
 
 import numpy as np
@@ -19,9 +19,12 @@ from ie_solver.numerics.integrals import Integrals
 # The top two modes stand for all that are left out. Beside a kink, those add up to about three times as much,
 # and the top modes of several kinks can cancel. Held by test_the_estimate_covers_kinks_whose_top_modes_cancel.
 MODE_SAFETY_FACTOR = 8.0
-# The jump at an edge is the difference of two panels' errors there, and either may be larger. Empirical.
-# Held by test_the_estimate_covers_kinks_on_both_sides_of_an_edge.
+# The jump at an edge is the difference of two panels' errors there. Either may be larger, and so may the error inside
+# a panel. Empirical. Held by test_the_estimate_covers_kinks_that_show_mainly_in_a_jump.
 JUMP_SAFETY_FACTOR = 4.0
+# A kink at the distance d from an edge causes an error e there, and top modes of about 2·MODES·e·d/width. So their
+# estimate falls short of e within this share of a width from the edge.
+UNSEEN_SHARE = 1 / (2 * MODES * MODE_SAFETY_FACTOR)
 
 INTEGRAL_ROUNDING = 8 * EPSILON  # The relative rounding of the kernel's integrals.
 LOCAL_ROUNDING = 4 * MODES * EPSILON  # The roundings of all the coefficients add up at a panel's edges.
@@ -125,13 +128,18 @@ class March:
         low = 0.0
         width = 2 * self._renewal.tail.scale
         value_at_low = 1 - self._renewal.defect  # At 0 it is exact, and later it comes from the panel before.
+        slope_at_low = 0.0
         rejections = 0
         rejections_in_a_row = 0
         while panel < MAX_PANELS and rejections < MAX_REJECTIONS:
             high = min(low + width, self._end)
-            left, right, top_modes = self._solve_panel(panel, low, high)
+            left, right, left_slope, right_slope, top_modes = self._solve_panel(panel, low, high)
             jump_error = JUMP_SAFETY_FACTOR * abs(left - value_at_low)
             error = MODE_SAFETY_FACTOR * top_modes + jump_error + self._truncation_error
+            unseen_error = self._unseen_error(panel, left, left_slope - slope_at_low)
+            if unseen_error > error:
+                error = unseen_error
+                jump_error = unseen_error
             allowed_over_error = self._allowed_error(panel, right) / error
 
             if not allowed_over_error >= 1:  # NaN is rejected too.
@@ -147,11 +155,12 @@ class March:
             panel += 1
             low = high
             value_at_low = right
+            slope_at_low = right_slope
             rejections_in_a_row = 0
         return None
 
-    def _solve_panel(self, panel: int, low: float, high: float) -> tuple[float, float, float]:
-        """Solve on a trial panel. Returns v at its two edges, and the size of its top two modes."""
+    def _solve_panel(self, panel: int, low: float, high: float) -> tuple[float, float, float, float, float]:
+        """Solve on a trial panel. Returns v and then v′ at its two edges, and the size of its top two modes."""
         width = high - low
         self._edges[panel + 1] = high
         self._widths[panel] = width
@@ -165,6 +174,22 @@ class March:
         stop_loss = rest * moments[1, 0] + self._truncated_integral if rest >= 0 else 0.0
         rate = self._renewal.rate
         return solve_panel(rate, self._precision, blocks, widths, moments[0], stop_loss, self._coefficients)
+
+    def _unseen_error(self, panel: int, value: float, slope_jump: float) -> float:
+        """A bound on the error from a narrow peak of the law on a panel's left edge.
+
+        The peak bends v within a layer that both panels miss. Their values are then wrong alike, so only the slope
+        jumps. Either error is at most that jump times the width of the layer. At 0 the value is exact.
+        """
+        width = self._widths.item(panel)
+        if panel == 0 or width == 0:  # Many rejections can shrink a width to nothing.
+            return 0.0
+        wider = max(self._widths.item(panel - 1), width)
+        bound = abs(slope_jump) * UNSEEN_SHARE * wider
+        # A small jump is explained by the modes that the panel before leaves out, or by this panel's rounding.
+        of_modes = self._local_errors.item(panel - 1) / MODE_SAFETY_FACTOR
+        of_rounding = LOCAL_ROUNDING * abs(value) * wider / width
+        return bound if bound > of_modes + of_rounding else 0.0
 
     def _allowed_error(self, panel: int, value: float) -> float:
         """A panel's share of the tolerance. The shares add up to about 1 over the longest march."""

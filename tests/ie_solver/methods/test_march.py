@@ -93,6 +93,21 @@ def test_the_estimate_covers_kinks_on_both_sides_of_an_edge():
     assert_covers_undeclared_kinks([1.9998, 2.0001], at=[1.9998, 2 - 1e-9, 2.0001, 3])
 
 
+def test_the_estimate_covers_kinks_that_show_mainly_in_a_jump():
+    assert_covers_undeclared_kinks([0.85, 1.06], at=[0.85, 1.06, 1.9])
+
+
+def test_the_estimate_covers_a_narrow_peak_on_an_edge():
+    """The first panel ends at 2. The right value is the general method's, with an estimate of 7e-15."""
+    peak = {"dist": "gamma", "shape": 1e8, "scale": 2e-8}
+    components = [{"dist": "exponential", "mean": 1}, peak]
+    claim = as_distribution({"dist": "mixture", "weights": [0.9999, 1e-4], "components": components})
+    solution = ie.solve(ruin_equation(-claim, 0.2), 1e-3, "march", at=[2, 3])
+    assert abs(solution(2.0) - 0.59711361055871) <= solution.error(2.0)
+    solution = ie.solve(ruin_equation(-claim, 0.2), 1e-10, at=[2, 3])  # Here the march must give up.
+    assert abs(solution(2.0) - 0.59711361055871) <= solution.error(2.0) + 1e-14
+
+
 @pytest.mark.parametrize(
     ("jump", "twin", "tol"),
     [
@@ -166,7 +181,9 @@ def test_solve_panel_against_a_dense_solve():
     moments = integrals.moments(np.ones(1), widths[1:], MODES + 1)[0]
     edges_and_top_modes = solve_panel(rate, precision, blocks, widths, moments, np.exp(-3), coefficients)
     assert coefficients[1] == pytest.approx(np.array([value, error]), abs=1e-13)
-    assert edges_and_top_modes == pytest.approx((*polynomials.basis(np.array([0.0, 1]), MODES) @ value, 0), abs=1e-12)
+    at_edges = polynomials.basis(np.array([0.0, 1]), MODES)
+    slopes = at_edges @ polynomials.differentiation(MODES) @ value / widths[1]
+    assert edges_and_top_modes == pytest.approx((*at_edges @ value, *slopes, 0), abs=1e-11)
 
 
 def test_fill_values_against_the_basis():
