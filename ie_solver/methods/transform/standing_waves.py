@@ -110,6 +110,9 @@ def _bound_at_frequency(
         after_one_jump += (np.abs(remainder).max() + gain**2 * boundary_jump) * masses
         gains += gain * masses
     gains /= max(gains.sum(), 1.0)
+    # The jump at level 0 is measured at frequencies ω below the comb's, where the later steps of u can be in antiphase
+    # with it. It then seems too low by the factor |1 − gain·f(ω)|, with f the characteristic function of F.
+    antiphase_factor = 1 + gains.sum()
 
     levels = step * np.arange(cells)
     damping = _convergent_damping(line, gains, levels)
@@ -118,7 +121,7 @@ def _bound_at_frequency(
     gain_spectrum = fft.rfft(gains * damping_factors)
     later_jumps_spectrum = boundary_jump * gain_spectrum**2 / (1 - gain_spectrum)  # The terms with n ≥ 2.
     masses = fft.irfft(one_jump_spectrum + later_jumps_spectrum, cells)
-    return GridFunction(COMB_SAFETY_FACTOR / (frequency * step) * masses[None], step, damping)
+    return GridFunction(COMB_SAFETY_FACTOR * antiphase_factor / (frequency * step) * masses[None], step, damping)
 
 
 def _convergent_damping(line: Line, gains: Array, levels: Array) -> float:

@@ -92,10 +92,14 @@ def test_the_estimate_covers_rounding_far_in_the_tail():
     assert np.all(np.abs(result.value - np.exp(-capitals / 17) / 1.0625) <= result.error)
 
 
-def test_the_estimate_covers_steps_that_are_too_close_for_the_series():
-    """Without a drift, each of the ⌊x⌋ + 1 jumps that lead below 0 is discounted alike."""
+@pytest.mark.parametrize("step", [250, 400])
+def test_the_estimate_covers_steps_that_are_too_close_for_the_series(step):
+    """Without a drift, each of the ⌊x⌋ + 1 jumps that lead below 0 is discounted alike.
+
+    At 250 the highest waves of the series are about two steps long, and see the jump at 0 at half its height.
+    """
     equation = ie.Equation(STEP_DOWN - 1e-3 * ie.Identity(), exterior=(1, 0))
-    at = np.array([399.98, 400.02])
+    at = step + np.array([-1e-3, 1e-3])
     solution = ie.solve(equation, 0.1, "transform", at=at)
     assert np.all(np.abs(solution(at) - 1.001 ** -(np.floor(at) + 1)) <= solution.error(at))
 
