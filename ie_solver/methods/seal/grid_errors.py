@@ -55,7 +55,7 @@ class MassNearKink(NamedTuple):
 def masses_near_kinks(
     totals: Totals, intensity: float, expected_count: float, level: float, climb: float
 ) -> tuple[MassNearKink, MassNearKink]:
-    """The grid's probability around the two main kinks.
+    """The grid's probability around the two main kinks, given that one of the jumps comes at the kink's own time.
 
     Parameters
     ----------
@@ -74,7 +74,9 @@ def masses_near_kinks(
     counts = np.arange(totals.grid.shape[1])
     # After the first jump, each further one has to come while the drift climbs over the nodes around the level.
     counts_at_start = np.append(0.0, poisson(counts[:-1], 2 * intensity * totals.step))
-    counts_at_horizon = poisson(counts, expected_count)
+    # The last of n jumps comes within the last d of the climb with the probability n·d/climb. So the slope changes by
+    # at most n/climb, and P(n jumps)·n/climb = P(n − 1 jumps)·intensity.
+    counts_at_horizon = np.append(0.0, poisson(counts[:-1], expected_count))
     return _mass_near(totals, level, counts_at_start), _mass_near(totals, level + climb, counts_at_horizon)
 
 
@@ -87,7 +89,7 @@ def _mass_near(totals: Totals, position: float, count_probabilities: Array) -> M
 
 
 def kink_error(mass: MassNearKink, intensity: float, step: float) -> float:
-    """The error of the survival from one of the two main kinks, whose change of slope is about the intensity."""
+    """The error of the survival from one of the two main kinks, whose change of slope is at most the intensity."""
     of_even_density = EVEN_SAFETY_FACTOR * EVEN_LOSS * mass.even.sum()
     of_lumps = LUMP_SAFETY_FACTOR * LUMP_LOSS * mass.lumps
     return intensity * step * (of_even_density + of_lumps)

@@ -37,17 +37,24 @@ def test_a_density_goes_on_a_grid():
     assert_covered(model.solve("ruin", [0, 2.5], horizon=3, method="seal"), exact)
 
 
-def test_the_estimate_covers_a_peak_that_is_narrower_than_the_grid():
-    """Two claims always ruin. One claim X is survived if it comes late enough, with the probability (u + c − X)₊/c."""
-    shape, mean, intensity, premium, capital = 1e7, 1.3, 0.1, 0.25, 1.0499
-    final, scale = capital + premium, mean / shape
-    shortfall = final * stats.gamma.cdf(final, shape, scale=scale) - mean * stats.gamma.cdf(
-        final, shape + 1, scale=scale
-    )
-    exact = 1 - np.exp(-intensity) * (1 + intensity * shortfall / premium)
-    claims = {"dist": "gamma", "shape": shape, "scale": scale}
-    model = problems.CramerLundberg(claim_intensity=intensity, claim_size=claims, premium_rate=premium)
-    result = model.solve("ruin", [capital, 2], horizon=1, tol=1e-2, method="seal")
+def ruin_by_one_peak(shape, intensity, capitals):
+    """The probability of ruin by time 1 and its density, for gamma claims of mean 1.3 and the premium rate c = 0.25.
+
+    Two claims always ruin. One claim X is survived if it comes late enough, with the probability (u + c − X)₊/c.
+    """
+    final, scale = capitals + 0.25, 1.3 / shape
+    is_paid = stats.gamma.cdf(final, shape, scale=scale)
+    shortfall = final * is_paid - 1.3 * stats.gamma.cdf(final, shape + 1, scale=scale)
+    survival = np.exp(-intensity) * (1 + intensity * shortfall / 0.25)
+    return 1 - survival, intensity * (survival - np.exp(-intensity) * is_paid)
+
+
+@pytest.mark.parametrize(("intensity", "tol"), [(0.1, 1e-2), (0.01, 1e-3)])
+def test_the_estimate_covers_a_peak_that_is_narrower_than_the_grid(intensity, tol):
+    exact, _ = ruin_by_one_peak(1e7, intensity, 1.0499)
+    claims = {"dist": "gamma", "shape": 1e7, "scale": 1.3 / 1e7}
+    model = problems.CramerLundberg(claim_intensity=intensity, claim_size=claims, premium_rate=0.25)
+    result = model.solve("ruin", [1.0499, 2], horizon=1, tol=tol, method="seal")
     assert abs(result.value[0] - exact) <= result.error[0]
 
 
