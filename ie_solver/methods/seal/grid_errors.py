@@ -18,12 +18,9 @@ from ie_solver.methods.seal.totals import NODES_NEAR_KINK, Totals
 # n jumps up to a third of n^(2/3) times its height. Both are rounded up here.
 EVEN_LOSS = 0.2
 LUMP_LOSS = 0.35
-# The change of slope is taken as the intensity. At the horizon it is count/climb, which is more for the paths with more
-# jumps than expected. Empirical.
-EVEN_SAFETY_FACTOR = 2.0
-# The same holds for a lump, whose height is also flattened by being judged from pairs of nodes. Empirical.
-# Held by test_the_estimate_covers_a_peak_that_is_narrower_than_the_grid.
-LUMP_SAFETY_FACTOR = 4.0
+# A lump's height is flattened by being judged from pairs of nodes. Empirical.
+# Held by test_the_estimate_covers_the_density_beside_a_lump.
+LUMP_SAFETY_FACTOR = 2.0
 
 # In units of the formula's second difference over two cells, an even density loses up to about 1/24, and a lump
 # twice that times n^(2/3).
@@ -90,7 +87,7 @@ def _mass_near(totals: Totals, position: float, count_probabilities: Array) -> M
 
 def kink_error(mass: MassNearKink, intensity: float, step: float) -> float:
     """The error of the survival from one of the two main kinks, whose change of slope is at most the intensity."""
-    of_even_density = EVEN_SAFETY_FACTOR * EVEN_LOSS * mass.even.sum()
+    of_even_density = EVEN_LOSS * mass.even.sum()
     of_lumps = LUMP_SAFETY_FACTOR * LUMP_LOSS * mass.lumps
     return intensity * step * (of_even_density + of_lumps)
 

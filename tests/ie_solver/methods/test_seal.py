@@ -1,11 +1,20 @@
 """Seal's formula against the recursion over levels, and its kernels against plain numpy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import ie_solver as ie
 import problems
+from ie_solver.analysis.additive import read_process
+from ie_solver.goal import Instant
 from ie_solver.methods.seal.compiled import fill_crossings, fill_survivals
+from ie_solver.methods.seal.solution import SealSolution
+from ie_solver.methods.seal.totals import Jumps
+from ie_solver.solving import create_goal
+from problems.distributions.catalogue import as_distribution
 from tests import oracles
 
 COUNTS = np.arange(40)
@@ -16,6 +25,17 @@ def assert_covered(result, exact, slack=1e-14):
     assert result.solver == "seal"
     assert result.converged
     assert np.all(np.abs(result.value - exact) <= result.error + slack)
+
+
+def on_grid(claims, intensity, premium, largest_total, cells, rate=False):
+    """The solution at time 1 on a given grid, with its sharpest estimate."""
+    operator = premium * ie.Derivative() + intensity * ie.Jump(-as_distribution(claims))
+    equation = ie.Equation(operator, exterior=(1, 0))
+    goal = replace(create_goal(equation, 1e-12, at=[0]), instant=Instant(1.0, rate))
+    process = read_process(equation)
+    jumps = Jumps(process, 1.0, largest_total)
+    totals, *coarser = (jumps.totals_on_grid(count, 1e-3, 1000) for count in (cells, cells // 2, 2 * (cells // 6)))
+    return SealSolution(process, goal, jumps, totals, coarser)
 
 
 @pytest.mark.parametrize(
@@ -56,6 +76,14 @@ def test_the_estimate_covers_a_peak_that_is_narrower_than_the_grid(intensity, to
     model = problems.CramerLundberg(claim_intensity=intensity, claim_size=claims, premium_rate=0.25)
     result = model.solve("ruin", [1.0499, 2], horizon=1, tol=tol, method="seal")
     assert abs(result.value[0] - exact) <= result.error[0]
+
+
+def test_the_estimate_covers_the_density_beside_a_lump():
+    capitals = np.array([1.049, 1.051])
+    _, exact = ruin_by_one_peak(1e8, 0.01, capitals)
+    claims = {"dist": "gamma", "shape": 1e8, "scale": 1.3 / 1e8}
+    values, errors = on_grid(claims, 0.01, 0.25, 2.25, 256, rate=True).evaluate(capitals)
+    assert np.all(np.abs(values - exact) <= errors)
 
 
 def test_the_density_on_a_grid_agrees_with_the_transform():
