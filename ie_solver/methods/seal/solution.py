@@ -138,7 +138,8 @@ class SealSolution:
         if not self._coarser:
             return survival(totals, self._intensity, level, climb)[1]
         # A grid that stands for a density would give a sawtooth, so its part is a difference over a pair of cells.
-        shift = min(totals.step, climb / 2)
+        # A short climb narrows the differences on both grids alike, or their comparison would not show this error.
+        shift = totals.step * min(1, climb / (2 * self._coarser[0].step))
         before = survival_by_grid(totals, self._intensity, level, climb - shift)
         after = survival_by_grid(totals, self._intensity, level, climb + shift)
         _, of_listed_sums = survival(totals.without_grid(), self._intensity, level, climb)

@@ -86,6 +86,14 @@ def test_the_estimate_covers_the_density_beside_a_lump():
     assert np.all(np.abs(values - exact) <= errors)
 
 
+def test_the_estimate_covers_the_density_when_the_climb_is_less_than_a_cell():
+    """The far capital makes the cells wide."""
+    model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=0.4)
+    reference = model.solve("ruin-time-density", [9, 30], horizon=0.01, atol=1e-10, method="transform")
+    result = model.solve("ruin-time-density", [9, 30], horizon=0.01, atol=1e-4, method="seal")
+    assert_covered(result, reference.value, reference.error)
+
+
 def test_the_density_on_a_grid_agrees_with_the_transform():
     model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=0.9)
     reference = model.solve("ruin-time-density", [0, 2.5], horizon=2, method="transform")
