@@ -99,12 +99,13 @@ def kink_error_from_curvature(curvature: float, mass: MassNearKink, expected_cou
 
 
 def second_difference(totals: Totals, intensity: float, level: float, climb: float) -> float:
-    """The size of the second difference of the grid's part of the survival, over two cells of climb each way."""
-    shift = 2 * totals.step
-    before = survival_by_grid(totals, intensity, level, climb - shift)
-    here = survival_by_grid(totals, intensity, level, climb)
-    after = survival_by_grid(totals, intensity, level, climb + shift)
-    return abs(before - 2 * here + after)
+    """The size of the second difference of the grid's part of the survival, over two cells of climb each way.
+
+    A lump's weights on the grid have both signs, so one difference may vanish by chance. This is the largest of three.
+    """
+    climbs = climb + 2 * totals.step * np.arange(-2, 3)
+    survivals = [survival_by_grid(totals, intensity, level, shifted) for shifted in climbs]
+    return float(np.abs(np.diff(survivals, 2)).max())
 
 
 def later_kinks_error(totals: Totals, intensity: float, level: float, climb: float) -> float:

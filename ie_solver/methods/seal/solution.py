@@ -16,7 +16,7 @@ from ie_solver.methods.seal.totals import Jumps, Totals
 HEADROOM = 1e-9  # The totals reach past the last point by this share, so that rounding loses no sum.
 ROUNDING_PER_JUMP = 16 * EPSILON  # A Poisson probability is the exponential of a sum that grows with the count.
 NEAR_ROUNDING = 8  # No grid is refined for an error within this factor of the rounding.
-SHARPER_BOUND_SHARE = 0.25  # A kink's bound above this share of the allowed error is worth six more evaluations.
+SHARPER_BOUND_SHARE = 0.25  # A kink's bound above this share of the allowed error is worth ten more evaluations.
 
 
 class SealSolution:

@@ -94,6 +94,13 @@ def test_the_estimate_covers_the_density_when_the_climb_is_less_than_a_cell():
     assert_covered(result, reference.value, reference.error)
 
 
+def test_the_estimate_covers_lumps_whose_second_difference_vanishes():
+    claims, capital = {"dist": "uniform", "low": 0.998, "high": 1}, np.array([14.584])
+    value, error = on_grid(claims, 11.3, 11.18, 29.1, 400).evaluate(capital)
+    fine_value, fine_error = on_grid(claims, 11.3, 11.18, 29.1, 6000).evaluate(capital)
+    assert abs(value - fine_value) + fine_error <= error
+
+
 def test_the_density_on_a_grid_agrees_with_the_transform():
     model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=0.9)
     reference = model.solve("ruin-time-density", [0, 2.5], horizon=2, method="transform")
