@@ -25,7 +25,8 @@ LUMP_SAFETY_FACTOR = 2.0
 # In units of the formula's second difference over two cells, an even density loses up to about 1/24, and a lump
 # twice that times n^(2/3).
 CURVATURE_LOSS = 0.04
-# The second difference is itself taken on the grid. Empirical.
+# The second difference also holds the smooth part of the formula, which can cancel that of the kink. Empirical.
+# Held by test_the_estimate_covers_the_error_near_an_inflection.
 CURVATURE_SAFETY_FACTOR = 1.75
 
 # The loss at a kink that follows a crossing, in the units of EVEN_LOSS. Empirical: the layers in

@@ -101,6 +101,14 @@ def test_the_estimate_covers_lumps_whose_second_difference_vanishes():
     assert abs(value - fine_value) + fine_error <= error
 
 
+def test_the_estimate_covers_the_error_near_an_inflection():
+    claims = {"dist": "gamma", "shape": 4, "scale": 0.25}
+    model = problems.CramerLundberg(claim_intensity=9, claim_size=claims, premium_rate=10)
+    reference = model.solve("ruin", [7], horizon=1, method="transform")
+    value, error = on_grid(claims, 9, 10, 27, 668).evaluate(np.array([7.0]))
+    assert abs(value - reference.value) + reference.error <= error
+
+
 def test_the_density_on_a_grid_agrees_with_the_transform():
     model = problems.CramerLundberg(claim_intensity=1, claim_size={"dist": "exponential", "mean": 1}, premium_rate=0.9)
     reference = model.solve("ruin-time-density", [0, 2.5], horizon=2, method="transform")
