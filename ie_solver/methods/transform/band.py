@@ -23,7 +23,8 @@ ENVELOPE_SAFETY_FACTOR = 8.0
 # Held by test_the_estimate_covers_rounding_far_in_the_tail.
 NOISE_SAFETY_FACTOR = 8.0
 # The error of fitted phases is judged by the difference from a fit with 0.7 times as many. At worst the error only
-# falls in proportion to their number, and is then 2.3 times that difference.
+# falls in proportion to their number, and is then 2.3 times that difference. For a law with kinks it may even stall,
+# so the factor is empirical. Held by test_the_estimate_covers_a_fit_that_is_no_better_than_the_coarser_one.
 PHASE_SAFETY_FACTOR = 4.0
 
 NEARBY_LEVELS = np.array([1.0, 0.98, 0.95, 0.9])  # Two fits can agree at one level by chance, but not at all of these.

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 import ie_solver as ie
 import problems
 from ie_solver.analysis.additive import read_process
 from ie_solver.laws.law import Atoms
+from ie_solver.methods import transform
 from ie_solver.methods.transform.resolvents import resolvent_sums
 from ie_solver.methods.transform.standing_waves import probability_of_exact_return
+from ie_solver.solving import create_goal
+from problems.distributions.catalogue import as_distribution
 from tests import oracles
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
@@ -102,6 +105,16 @@ def test_the_estimate_covers_steps_that_are_too_close_for_the_series(step):
     at = step + np.array([-1e-3, 1e-3])
     solution = ie.solve(equation, 0.1, "transform", at=at)
     assert np.all(np.abs(solution(at) - 1.001 ** -(np.floor(at) + 1)) <= solution.error(at))
+
+
+def test_the_estimate_covers_a_fit_that_is_no_better_than_the_coarser_one():
+    """Uniform rises get 20 and 15 phases. With exponential falls ψ(0) = 1 − R, for Lundberg's exponent R."""
+    rises = ie.Jump(as_distribution({"dist": "uniform", "low": 0, "high": 1}))
+    equation = ie.Equation(2.05 * rises + ie.Jump(-as_distribution(EXPONENTIAL)), exterior=(1, 0))
+    exponent = optimize.brentq(lambda r: 2.05 * (r + np.expm1(-r)) / r**2 - 1 / (1 - r), 1e-3, 0.5, xtol=1e-15)
+    goal = create_goal(equation, 1e-4, at=[0])
+    value, error = transform.solve(equation, goal, brief=True).evaluate(goal.at)
+    assert abs(value - (1 - exponent)) <= error
 
 
 def test_the_bound_on_exact_returns_covers_a_gamblers_walk():
