@@ -22,10 +22,10 @@ from ie_solver.operators import (
 from ie_solver.solution import Solution
 from ie_solver.solving import evolve, solve
 from ie_solver.stepwise import Stepwise
-from ie_solver.study import ConvergenceStudy
+from ie_solver.study import ConvergenceStudy, Level
 
 if TYPE_CHECKING:
-    from ie_solver.stationary import Regime, Stationary
+    from ie_solver.stationary import Estimate, Regime, Stationary, Stays
 
 __all__ = [
     "Condition",
@@ -35,15 +35,18 @@ __all__ = [
     "Derivative",
     "Equation",
     "EquationError",
+    "Estimate",
     "Fredholm",
     "Identity",
     "Jump",
     "Law",
+    "Level",
     "Multiply",
     "Operator",
     "Regime",
     "Solution",
     "Stationary",
+    "Stays",
     "Stepwise",
     "Volterra",
     "convergence_study",
@@ -55,6 +58,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in ("Regime", "Stationary"):
+    if name not in ("Estimate", "Regime", "Stationary", "Stays"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.stationary"), name)  # On first use, since numba is slow to import.

@@ -313,7 +313,7 @@ class Stays:
             for side, end in ((LEFT, region.low), (RIGHT, region.high)):
                 if math.isinf(end) and self._law._lacks_mean(side):
                     return _exactly(math.inf)
-        return self._law._answer(self._refinement(), lambda law: Stay(law, region).mean())
+        return self._answer(self._refinement(), lambda law: Stay(law, region).mean())
 
     def transform(self, discount: float) -> Estimate:
         """The Laplace transform E exp(−discount·T).
@@ -342,7 +342,7 @@ class Stays:
             raise EquationError(f"discount: must be a number ≥ 0, not {discount!r}.")
         if not discount:
             return _exactly(1.0)
-        return self._law._answer(self._refinement(), lambda law: Stay(law, self._region).transform(discount))
+        return self._answer(self._refinement(), lambda law: Stay(law, self._region).transform(discount))
 
     def density(self, at: Any) -> Estimate:
         """The density of T.
@@ -392,7 +392,11 @@ class Stays:
             by_time = [stay.density(time, refinement.steps, has_drift, waves[time]) for time in times.ravel()]
             return Measurement.joined(by_time)
 
-        return self._law._answer(refinement, question, times.shape)
+        return self._answer(refinement, question, times.shape)
+
+    def _answer(self, refinement: LawRefinement, question: Question, shape: tuple[int, ...] = ()) -> Estimate:
+        """The law's answer, from as many frames below the caller as its warning expects."""
+        return self._law._answer(refinement, question, shape)
 
     def _refinement(self) -> LawRefinement:
         return self._law._refinement(levels=np.array([self._region.low, self._region.high]))
