@@ -242,6 +242,9 @@ class Ends:
                 columns = system.index(components[:, None], np.arange(len(landing)))
                 system.add(row, columns, np.outer(weights, landing))
                 system.add_load(row, term.law.lower.mean * weights @ limit)
+                # A tail's bias may lie wholly beyond the mesh, in the jumps that land on the left far value.
+                mean_error = term.law.lower.bias * term.law.lower.mean
+                system.balance_error += mean_error * float(np.abs(weights) @ np.abs(self.limits[LEFT] - limit))
 
     def _landing_weights(self, tail: Tail, grid: Grid) -> Array:
         """The weights of ∫ P(Y > L − z) u(z) dz over z < L, on the coefficients of u and its left far value."""

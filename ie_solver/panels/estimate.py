@@ -220,6 +220,8 @@ def _rounding_loads(system: System, u: Array) -> Array:
     row_sizes = system.images(u, increments, sizes=True).sum(0) + np.abs(system.load)
     far_value_error = np.zeros((1, *u.shape))
     far_value_error[0, :, -1] = 2 * system.far_precision * row_sizes[:, -1]
+    if system.shared_far_value is not None:
+        far_value_error.reshape(-1)[system.shared_far_value] += system.balance_error
 
     # A term counts by its error over that of an accurate table, which is three roundings.
     integral_sizes = np.maximum(np.abs(forcing), np.abs(term_errors).sum(0) / (3 * EPSILON))

@@ -112,6 +112,8 @@ class System:
         The entries that act on u (False) and on its increments (True), where there are any.
     far_precision : float
         The relative error of the rows for the right far values.
+    balance_error : float
+        An absolute error bound for the row of `shared_far_value`, beyond its rounding.
     shared_far_value : int or None
         The index of a far value that those of all other components follow.
     """
@@ -130,6 +132,7 @@ class System:
         self.load = load
         self.load_precision = load_precision
         self.far_precision = EPSILON
+        self.balance_error = 0.0
         self.shared_far_value: int | None = None
         self.kept = np.ones(load.shape)
         self.kept[:, -2:] = 0
