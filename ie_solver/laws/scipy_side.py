@@ -27,9 +27,9 @@ LARGEST_UNDERFLOWING_MASS = 1e-6
 EXPONENT_SPANS = np.array([8.0, 2.0, 0.25])  # The exponent of a density is measured over each of these many octaves.
 SETTLED_EXPONENT = 1e-6  # A tail is a power if its exponent changes by less than this from one span to the next.
 DENSITY_ROUNDING = 1e3 * EPSILON  # Near overflow a density is the exponential of a difference of logarithms near 700.
-# The changes of the exponent that are still to come add up to more than the last one. Empirical.
-# Held by test_extreme_shapes, in its mielke law.
-EXPONENT_SAFETY_FACTOR = 4.0
+# The changes of the exponent that are still to come add up to more than the last one. Where they fall like 1/y, over
+# the shortest span, they are a geometric series of 5.3 times that change. Held by test_extreme_shapes.
+EXPONENT_SAFETY_FACTOR = 6.0
 
 POLE_DISTANCE = 1e3 * EPSILON  # A table cannot resolve a pole nearer to an end than this fraction of the end.
 POLE_OCTAVES = 10  # The power of a pole is measured over this many octaves.

@@ -37,6 +37,7 @@ def test_ordinary_shapes(name):
         (stats.burr12(127.46, 0.010026), 0.010026 * special.beta(0.010026 - 1 / 127.46, 1 + 1 / 127.46)),
         (stats.burr12(900, 0.002), 0.002 * special.beta(0.002 - 1 / 900, 1 + 1 / 900)),
         (stats.mielke(30, 1.2), 25 * special.beta(25 + 1 / 1.2, 1 - 1 / 1.2)),
+        (stats.mielke(30, 1.1), 30 / 1.1 * special.beta(31 / 1.1, 1 - 1 / 1.1)),
         (stats.burr(1.5, 200), 200 * special.beta(200 + 1 / 1.5, 1 - 1 / 1.5)),
         (stats.fisk(1.05), math.pi / 1.05 / math.sin(math.pi / 1.05)),
         (stats.weibull_min(0.15), math.gamma(1 + 1 / 0.15)),
