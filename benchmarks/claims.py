@@ -105,13 +105,13 @@ def command_row(case: Case, folder: Path, rows: int) -> list[str]:
     seconds = sum(os.times()[2:4]) - sum(before[2:4])
     result = json.loads(done.stdout)
     for cells in CELLS:
-        exact, doubt = reference(claims, result["at"][-1], cells)
+        exact, oracle_error = reference(claims, result["at"][-1], cells)
         allowed = TOL * exact + ATOL
-        if np.all(doubt < allowed):
+        if np.all(oracle_error < allowed):
             break
     misses = np.abs(result["value"] - exact)
-    met = seconds < SECONDS and result["converged"] and bool(np.all(misses <= allowed + doubt))
-    shares = (f"{np.max(part / allowed):.3f}" for part in (result["error"], misses, doubt))
+    met = seconds < SECONDS and result["converged"] and bool(np.all(misses <= allowed + oracle_error))
+    shares = (f"{np.max(part / allowed):.3f}" for part in (result["error"], misses, oracle_error))
     layer = f"{case.limit:g} xs {case.deductible:g}" if case.deductible else ""
     return [case.law, case.form, layer, f"{seconds:.1f}", *shares, f"{SECONDS} {verdict(met)}"]
 

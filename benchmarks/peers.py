@@ -63,13 +63,13 @@ def ours(problem: str, capitals: Any, tol: float = 1e-8, **options: Any) -> prob
     return problems.load(keys).solve("ruin", at=capitals, tol=tol, **options)
 
 
-def on_grid(tail: Callable[[Any], Any], excess: Callable[[Any], Any], steps: int, capitals: Any) -> Any:
+def on_grid(tail: Callable[[Any], Any], stop_loss: Callable[[Any], Any], steps: int, capitals: Any) -> Any:
     import voles
 
     grid, step = np.linspace(0, capitals[-1], steps + 1, retstep=True)
     values = voles.solve_VIE_2(
         kernel_values=tail(grid) / LOADED,
-        g_values=excess(grid) / LOADED,
+        g_values=stop_loss(grid) / LOADED,
         time_step=step,
         coll_divs=4,
         kernel_interp_degree=8,

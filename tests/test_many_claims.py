@@ -23,7 +23,7 @@ def test_a_long_file_is_solved_to_the_tolerance(tmp_path, case):
     assert np.all(errors < 1e-7 * values)
 
 
-def test_a_crowd_of_claims_beside_continuous_funds_is_warned_of(caplog):
+def test_many_claims_beside_continuous_funds_are_warned_of(caplog):
     sizes = {"claim_size": np.linspace(1, 2, 40_000), "fund_size": {"dist": "exponential", "mean": 0.1}}
     problems.AdditionalFunds(claim_intensity=1, premium_rate=2, **sizes).generator()
     assert "40,000 distinct values" in caplog.text

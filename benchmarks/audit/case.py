@@ -13,15 +13,15 @@ Choice = TypeVar("Choice")
 
 USUAL_TOLERANCE = 1e-8
 USUAL_SHARE = 1 / 3  # The others take any power of ten from 1e-3 to 1e-12.
-PROBABILITY_FLOOR = 1e-15
-INVERSION_FLOOR = 1e-10
+PROBABILITY_ATOL = 1e-15
+INVERSION_ATOL = 1e-10
 
 
 @dataclass(frozen=True)
 class Case:
     """`exact` is [at], or [row, at] with the model's own start and then its states.
 
-    `floor` is the absolute error that the contract allows, and `doubt` bounds the error of the oracle.
+    `atol` is the absolute error that the contract allows, and `oracle_error` bounds the error of the oracle.
     """
 
     keys: Keys
@@ -29,8 +29,8 @@ class Case:
     at: list[float] | None
     exact: Any
     options: dict[str, Any] = field(default_factory=dict)
-    floor: float = PROBABILITY_FLOOR
-    doubt: Any = 0.0
+    atol: float = PROBABILITY_ATOL
+    oracle_error: Any = 0.0
 
 
 class Draw:

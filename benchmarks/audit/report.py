@@ -25,14 +25,14 @@ def _everything(verdicts: Verdicts) -> list[Verdict]:
 
 
 def _row(name: str, verdicts: list[Verdict]) -> tuple[object, ...]:
-    usual, margins = _usual(verdicts), [1 / verdict.exposure for verdict in verdicts if verdict.exposure]
+    usual, overestimates = _usual(verdicts), [1 / verdict.exposure for verdict in verdicts if verdict.exposure]
     return (
         name,
         len(verdicts),
         sum(verdict.is_wrong for verdict in verdicts),
         sum(verdict.is_uncovered for verdict in verdicts),
         f"{sum(usual)}/{len(usual)} = {statistics.mean(usual):.1%}" if usual else "",
-        f"{statistics.median(margins or [math.inf]):.0f}",
+        f"{statistics.median(overestimates or [math.inf]):.0f}",
         f"{sum(verdict.seconds for verdict in verdicts):.0f}",
     )
 

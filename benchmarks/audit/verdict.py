@@ -49,7 +49,7 @@ def solve(case: Case, tol: float) -> problems.Result:
 
 
 def compared(case: Case, result: problems.Result) -> tuple[Array, Array, Array]:
-    """The exact values, the true errors and their estimates, [row, at]. The oracle's doubt counts for the solver."""
+    """The exact values, the true errors and their estimates, [row, at]. The oracle's error counts for the solver."""
     exact = np.atleast_2d(np.array(case.exact, dtype=float))
     values, estimates = result.value[None], result.error[None]
     if len(exact) > 1:
@@ -57,7 +57,7 @@ def compared(case: Case, result: problems.Result) -> tuple[Array, Array, Array]:
     if values.shape != exact.shape:
         raise ValueError(f"the result has the shape {values.shape}, not {exact.shape}")
     with np.errstate(invalid="ignore"):
-        errors = np.where(values == exact, 0.0, np.maximum(np.abs(values - exact) - case.doubt, 0))
+        errors = np.where(values == exact, 0.0, np.maximum(np.abs(values - exact) - case.oracle_error, 0))
     return exact, np.nan_to_num(errors, nan=math.inf, posinf=math.inf), estimates
 
 
@@ -70,7 +70,7 @@ def judge(case: Case, tol: float) -> Verdict:
         return Verdict(
             tol, False, math.inf, math.inf, time.process_time() - start, f"Raised {error} ({type(error).__name__})"
         )
-    miss, exposure = _largest_ratio(errors, tol * np.abs(exact) + case.floor), _largest_ratio(errors, estimates)
+    miss, exposure = _largest_ratio(errors, tol * np.abs(exact) + case.atol), _largest_ratio(errors, estimates)
     note = "" if result.converged else result.notes[-1]
     return Verdict(tol, result.converged, miss, exposure, time.process_time() - start, note)
 

@@ -4,14 +4,14 @@ from decimal import Decimal
 
 import numpy as np
 
-from benchmarks.audit.case import INVERSION_FLOOR, PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import INVERSION_ATOL, PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.oracles.funds import Band, Relay, payout_rates
 from benchmarks.audit.oracles.inversion import stehfest
 from benchmarks.audit.oracles.passage import NEARLY_NOTHING, Passage, Surplus, time_moments
 from benchmarks.audit.oracles.phases import Keys, Phases
 
 PERIODS = ("insolvency-period", "high-payout-period")  # By regime.
-INVERSION_DOUBT = 1e-4  # As a share of the floor.
+INVERSION_ORACLE_ERROR = 1e-4  # As a share of the absolute tolerance.
 
 
 def _length(draw: Draw) -> float:
@@ -38,7 +38,7 @@ def _band(draw: Draw) -> Keys:
 def _stationary(draw: Draw, keys: Keys, law: Relay | Band, thresholds: list[float]) -> Case:
     quantity = draw.pick(*["density", "cdf"] * 3, "insolvency-probability", "high-payout-probability", "mean-capital")
     if quantity == "mean-capital":
-        return Case(keys, quantity, None, [law.mean], floor=PROBABILITY_FLOOR * (_length(draw) + thresholds[-1]))
+        return Case(keys, quantity, None, [law.mean], atol=PROBABILITY_ATOL * (_length(draw) + thresholds[-1]))
     if quantity.endswith("probability"):
         return Case(keys, quantity, None, [law.cdf(0).sum() if quantity.startswith("insolvency") else 0.5])
     at = [thresholds[0] - distance for distance in draw.capitals(draw.money, 20 * _length(draw))[1::2]]
@@ -46,7 +46,7 @@ def _stationary(draw: Draw, keys: Keys, law: Relay | Band, thresholds: list[floa
     at += [thresholds[-1] + distance for distance in draw.capitals(draw.money, 20 * _length(draw))[:3]]
     joint = np.column_stack([getattr(law, quantity)(capital) for capital in at])
     exact = np.vstack([joint.sum(axis=0), joint]) if len(joint) > 1 else joint
-    return Case(keys, quantity, at, exact, floor=PROBABILITY_FLOOR / (draw.money if quantity == "density" else 1))
+    return Case(keys, quantity, at, exact, atol=PROBABILITY_ATOL / (draw.money if quantity == "density" else 1))
 
 
 def band(draw: Draw) -> Case:
@@ -76,8 +76,8 @@ def _relay_period(draw: Draw, keys: Keys) -> Case:
     model = Surplus(mirrored | {f"{roles['payout']}_size": Phases(size.initial, size.rates / factor)})
     at, distances = _starts(draw, regime, keys["threshold"])
     if draw.chance(0.5):
-        exact, floor = time_moments(model, distances, 1), PROBABILITY_FLOOR / draw.rate
-        return Case(keys, f"{PERIODS[regime]}-mean", at, exact, {"start": "capital"}, floor)
+        exact, atol = time_moments(model, distances, 1), PROBABILITY_ATOL / draw.rate
+        return Case(keys, f"{PERIODS[regime]}-mean", at, exact, {"start": "capital"}, atol)
     options = {"start": "capital", "discount": draw.rate * draw.spread(draw.loading**2 / 10, 10)}
     return Case(keys, f"{PERIODS[regime]}-transform", at, Passage(model, options["discount"])(distances), options)
 
@@ -93,13 +93,13 @@ def period(draw: Draw) -> Case:
     at, distances = _starts(draw, regime, keys["lower_threshold"]) if start == "capital" else (None, [])
     exact = np.array([law.from_distance(regime, x, rate) for x in distances] or [law.transform(regime, start, rate)])
     if kind == "mean":
-        return Case(keys, quantity, at, (1 - exact) / rate, options, PROBABILITY_FLOOR / draw.rate)
+        return Case(keys, quantity, at, (1 - exact) / rate, options, PROBABILITY_ATOL / draw.rate)
     return Case(keys, quantity, at, exact, options | {"discount": discount})
 
 
 def _period_density(draw: Draw, keys: Keys, regime: int, start: str) -> Case:
     """Continuous payouts need a least time to cross the band. The density jumps there, so that delay is taken out."""
-    law, floor = Band.of(keys), INVERSION_FLOOR * draw.rate
+    law, atol = Band.of(keys), INVERSION_ATOL * draw.rate
     delay = law.width / law.rates[1] if regime and not law.payout else Decimal(0)
     at = sorted(float(delay) + draw.spread(0.01, 10 / draw.loading**2) / draw.rate for _ in range(3))
 
@@ -107,6 +107,6 @@ def _period_density(draw: Draw, keys: Keys, regime: int, start: str) -> Case:
         entry = law.transform(regime, "entry", discount) * (delay * discount).exp()
         return entry if start == "entry" else (1 - entry) / (discount * law.entry_mean(regime))
 
-    doubt = INVERSION_DOUBT * floor * draw.loading**2  # The densities are as small as that.
-    exact = [stehfest(transform, Decimal(time) - delay, doubt) for time in at]
-    return Case(keys, f"{PERIODS[regime]}-density", at, exact, {"start": start}, floor, doubt)
+    oracle_error = INVERSION_ORACLE_ERROR * atol * draw.loading**2  # The densities are as small as that.
+    exact = [stehfest(transform, Decimal(time) - delay, oracle_error) for time in at]
+    return Case(keys, f"{PERIODS[regime]}-density", at, exact, {"start": start}, atol, oracle_error)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import mpmath as mp
 
-from benchmarks.audit.case import PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.oracles.interest import deposit_ruin, segerdahl
 from benchmarks.audit.oracles.phases import Keys
 from benchmarks.audit.oracles.volatility import ONE, ZERO, Point, Slope
@@ -85,7 +85,7 @@ def _exit(draw: Draw, keys: Keys, steepness: float) -> Case:
         return Case(keys, "exit-probability", at, [1 - tail / scale for tail in tails], {"lower": lower})
     whole, *forced = slope.integrals(Point(start, ZERO, ONE), places)
     exact = [time - whole * tail / scale for time, tail in zip(forced, tails, strict=True)]
-    return Case(keys, "exit-time-mean", at, exact, {"lower": lower}, PROBABILITY_FLOOR / keys["volatility"] ** 2)
+    return Case(keys, "exit-time-mean", at, exact, {"lower": lower}, PROBABILITY_ATOL / keys["volatility"] ** 2)
 
 
 def between_claims(draw: Draw) -> Case:
@@ -95,7 +95,7 @@ def between_claims(draw: Draw) -> Case:
     keys = _risky(draw, draw.pick(1, -1) * draw.spread(0.01, 0.99), steepness)
     spread, base, linear, square = (mp.mpf(str(number)) for number in _coefficients(keys))
     if linear > 0 and draw.chance(0.7):
-        return Case(keys, "bound-exponent", None, [min(1 - draw.rate / base, square / spread) / draw.money], floor=0)
+        return Case(keys, "bound-exponent", None, [min(1 - draw.rate / base, square / spread) / draw.money], atol=0)
     keys["premium_rate"][0], at = 0.0, [draw.money / steepness * draw.spread(1e-6, 30) for _ in range(3)]
     exact = [mp.gammainc(1 - linear / spread, 0, square / spread * u / draw.money, regularized=True) for u in at]
     return Case(keys, "explosion-probability", at, exact)

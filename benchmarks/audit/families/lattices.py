@@ -7,7 +7,7 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 
-from benchmarks.audit.case import INVERSION_FLOOR, PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import INVERSION_ATOL, PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.oracles.digits import normalised
 from benchmarks.audit.oracles.lattices import EXTENDED, classical_ruin, ruin_by, walk_ruin_by, walk_transform
 from benchmarks.audit.oracles.phases import Arrivals, Keys
@@ -52,7 +52,7 @@ def light_tail(draw: Draw) -> Case:
     at = levels * unit
     exact = np.array(classical_ruin(sizes, probs, draw.loading, [Fraction(u) / Fraction(unit) for u in at]), float)
     kept = exact >= 1e-100
-    return Case(_classical(draw, sizes, probs, unit), "ruin", at[kept].tolist(), exact[kept], {"atol": 0}, floor=0)
+    return Case(_classical(draw, sizes, probs, unit), "ruin", at[kept].tolist(), exact[kept], {"atol": 0}, atol=0)
 
 
 def kink(draw: Draw) -> Case:
@@ -64,7 +64,7 @@ def kink(draw: Draw) -> Case:
     keys = {"model": "additional-funds", "claim_intensity": draw.rate, "premium_rate": premium}
     keys |= {"claim_size": _law(sizes, probs, unit), "fund_size": _law([fund], [1], unit)}
     exact = [mp.mpf(str(mass)) * draw.rate * (1 - outflow / premium) / premium for mass in masses]
-    return Case(keys, "survival-kink", (losses * unit).tolist(), exact, floor=PROBABILITY_FLOOR / losses[-1] / unit)
+    return Case(keys, "survival-kink", (losses * unit).tolist(), exact, atol=PROBABILITY_ATOL / losses[-1] / unit)
 
 
 def _walk(draw: Draw, unit: float, top: int) -> tuple[Keys, dict[int, mp.mpf]]:
@@ -89,8 +89,8 @@ def staircase(draw: Draw) -> Case:
     at = [*draw.capitals(top * unit, top * unit * (5 + 5 / draw.loading)), draw.whole(1, 2 * top) * unit]
     exact = walk_transform(rates, discount, [Fraction(capital) // Fraction(unit) for capital in at])
     if discount:
-        return Case(keys, "ruin-time-transform", at, exact, {"discount": discount}, doubt=1e-30)
-    return Case(keys, "ruin", at, exact, doubt=1e-30)
+        return Case(keys, "ruin-time-transform", at, exact, {"discount": discount}, oracle_error=1e-30)
+    return Case(keys, "ruin", at, exact, oracle_error=1e-30)
 
 
 def horizon(draw: Draw) -> Case:
@@ -112,11 +112,11 @@ def horizon(draw: Draw) -> Case:
     found = [ruin_by(switching, rates, keys["premium_rate"] / EXTENDED(unit), time, u / EXTENDED(unit)) for u in at]
     probability, density = arrivals.starts.astype(str).astype(EXTENDED) @ np.transpose(found, (1, 2, 0))
     # Each event and each level may add some roundings.
-    doubt = float(16 * np.finfo(EXTENDED).eps * (4 + time * (premium + np.abs(switching).sum() + rates.sum())))
+    oracle_error = float(16 * np.finfo(EXTENDED).eps * (4 + time * (premium + np.abs(switching).sum() + rates.sum())))
     if draw.loading < 0 and not on_kink and draw.chance(0.5):  # Ruin is certain, so the density needs no divisor.
-        floor = INVERSION_FLOOR * max(float(arrivals.intensity), 1 / time)
-        return Case(keys, "ruin-time-density", at, density, {"horizon": time}, floor, doubt * intensities.max())
-    return Case(keys, "ruin", at, probability, {"horizon": time}, INVERSION_FLOOR, doubt)
+        atol = INVERSION_ATOL * max(float(arrivals.intensity), 1 / time)
+        return Case(keys, "ruin-time-density", at, density, {"horizon": time}, atol, oracle_error * intensities.max())
+    return Case(keys, "ruin", at, probability, {"horizon": time}, INVERSION_ATOL, oracle_error)
 
 
 def staircase_horizon(draw: Draw) -> Case:
@@ -124,7 +124,7 @@ def staircase_horizon(draw: Draw) -> Case:
     keys, rates = _walk(draw, unit, 5)
     time, levels = draw.spread(0.1, 20) / float(mp.fsum(rates.values())), [0, *(draw.between(0, 15) for _ in range(3))]
     exact = walk_ruin_by(rates, time, [int(level) for level in levels])
-    return Case(keys, "ruin", [level * unit for level in levels], exact, {"horizon": time}, INVERSION_FLOOR)
+    return Case(keys, "ruin", [level * unit for level in levels], exact, {"horizon": time}, INVERSION_ATOL)
 
 
 def on_panels(draw: Draw) -> Case:

@@ -4,11 +4,11 @@ import math
 
 import mpmath as mp
 
-from benchmarks.audit.case import PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.oracles.laws import capped_ruin, cramer_term, inverted_ruin, moment, root, tail_transform
 from benchmarks.audit.oracles.phases import Keys
 
-DIGITS = 22  # Of an inverted probability: seven beyond the floor.
+DIGITS = 22  # Of an inverted probability: seven beyond the absolute tolerance.
 HEAVY_DEPTH = 1e-20
 
 
@@ -40,7 +40,7 @@ def monotone(draw: Draw) -> Case:
     law = draw.pick(_lomax(draw, draw.money), gamma, {"dist": "weibull", "shape": 0.5, "scale": draw.money})
     at = draw.capitals(draw.money, draw.money * (1 + 1 / draw.loading) * (10 if law is gamma else 1000))[:3]
     exact = [inverted_ruin(law, draw.loading, capital, DIGITS) for capital in at]
-    return Case(_classical(draw, law), "ruin", at, exact, doubt=10.0 ** (2 - DIGITS))
+    return Case(_classical(draw, law), "ruin", at, exact, oracle_error=10.0 ** (2 - DIGITS))
 
 
 def heavy_tail(draw: Draw) -> Case:
@@ -53,7 +53,7 @@ def heavy_tail(draw: Draw) -> Case:
         far = draw.money * (HEAVY_DEPTH * draw.loading) ** (-1 / (law["shape"] - 1))
     at = [draw.spread(draw.money, far), far]
     exact = [inverted_ruin(law, draw.loading, capital, DIGITS + 14) for capital in at]
-    return Case(_classical(draw, law), "ruin", at, exact, {"atol": 0}, floor=0)
+    return Case(_classical(draw, law), "ruin", at, exact, {"atol": 0}, atol=0)
 
 
 def light_tail(draw: Draw) -> Case:
@@ -62,7 +62,7 @@ def light_tail(draw: Draw) -> Case:
     law = draw.pick(_bounded(draw, draw.money), {"dist": "gamma", "shape": draw.spread(1, 50), "scale": draw.money})
     constant, decay = cramer_term(law, draw.loading)
     at = [float(mp.log(constant / level) / decay) for level in (draw.spread(1e-100, 1e-30), 1e-100)]
-    return Case(_classical(draw, law), "ruin", at, [constant * mp.exp(-decay * u) for u in at], {"atol": 0}, floor=0)
+    return Case(_classical(draw, law), "ruin", at, [constant * mp.exp(-decay * u) for u in at], {"atol": 0}, atol=0)
 
 
 def layer(draw: Draw) -> Case:
@@ -70,7 +70,7 @@ def layer(draw: Draw) -> Case:
     law = {"dist": "layer", "of": {"dist": "exponential", "mean": draw.money}, "limit": limit}
     at = [*draw.capitals(limit, 5 * limit), limit]
     exact = [capped_ruin(draw.money, limit, draw.loading, capital, DIGITS + 6) for capital in at]
-    return Case(_classical(draw, law), "ruin", at, exact, doubt=10.0 ** (2 - DIGITS))
+    return Case(_classical(draw, law), "ruin", at, exact, oracle_error=10.0 ** (2 - DIGITS))
 
 
 def from_zero(draw: Draw) -> Case:
@@ -82,8 +82,8 @@ def from_zero(draw: Draw) -> Case:
     deficit = moment(law, 2) / (2 * mean)
     return draw.pick(
         Case(keys, "ruin", [0], [1 / (1 + mp.mpf(draw.loading))]),
-        Case(keys, "deficit-mean", [0], [deficit], floor=PROBABILITY_FLOOR * float(mean)),
-        Case(keys, "ruin-time-mean", [0], [deficit / mean / draw.loading / draw.rate], floor=1e-15 / draw.rate),
+        Case(keys, "deficit-mean", [0], [deficit], atol=PROBABILITY_ATOL * float(mean)),
+        Case(keys, "ruin-time-mean", [0], [deficit / mean / draw.loading / draw.rate], atol=1e-15 / draw.rate),
     )
 
 

@@ -5,17 +5,17 @@ from decimal import Decimal
 
 import numpy as np
 
-from benchmarks.audit.case import INVERSION_FLOOR, PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import INVERSION_ATOL, PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.families import phase_models
 from benchmarks.audit.oracles.digits import Flow, Matrix, identity, solved
-from benchmarks.audit.oracles.inversion import ROOT_DOUBT, crossing, stehfest
+from benchmarks.audit.oracles.inversion import ROOT_ORACLE_ERROR, crossing, stehfest
 from benchmarks.audit.oracles.passage import Passage, Surplus, time_moments
 from ie_solver.arrays import Array
 
 ROOM, SMALL_ROOM = 6, 2  # Where an answer takes dozens of solves the oracle can afford fewer phases.
 DECAY_LENGTHS = 30
-REQUIRED_FLOOR = 1e-13
-INVERSION_DOUBT = 1e-14
+REQUIRED_ATOL = 1e-13
+INVERSION_ORACLE_ERROR = 1e-14
 
 
 def _capitals(draw: Draw, passage: Passage) -> list[float]:
@@ -33,7 +33,7 @@ def ruin(draw: Draw, make: phase_models.Maker) -> Case:
     passage = Passage(model)
     at = _capitals(draw, passage)
     if draw.chance(0.2):
-        return Case(model.keys, "ruin", at, passage(at), {"atol": 0}, floor=0)
+        return Case(model.keys, "ruin", at, passage(at), {"atol": 0}, atol=0)
     return Case(model.keys, "ruin", at, passage(at))
 
 
@@ -82,20 +82,20 @@ def deficit(draw: Draw, make: phase_models.Maker) -> Case:
         level, by_phase = _beyond(draw, model)
         return Case(model.keys, "ruin", at, Passage(model, 0, by_phase, 0)(at), {"deficit": level})
     exact = Passage(model, 0, model.size.remaining, 0)(at) / passage(at)
-    return Case(model.keys, "deficit-mean", at, exact, floor=PROBABILITY_FLOOR * float(model.size.mean))
+    return Case(model.keys, "deficit-mean", at, exact, atol=PROBABILITY_ATOL * float(model.size.mean))
 
 
 def moment(draw: Draw, make: phase_models.Maker) -> Case:
     _perhaps_losing(draw)
     model, order = Surplus(make(draw, ROOM - 2)), draw.whole(1, 2)
-    at, floor = _capitals(draw, Passage(model)), PROBABILITY_FLOOR / float(model.claims.intensity) ** order
+    at, atol = _capitals(draw, Passage(model)), PROBABILITY_ATOL / float(model.claims.intensity) ** order
     quantity = "ruin-time-mean" if order == 1 else "ruin-time-variance"
-    return Case(model.keys, quantity, at, time_moments(model, at, order), floor=floor, doubt=floor * 1e-9)
+    return Case(model.keys, quantity, at, time_moments(model, at, order), atol=atol, oracle_error=atol * 1e-9)
 
 
 def exponent(draw: Draw, make: phase_models.Maker) -> Case:
     model = Surplus(make(draw, ROOM))
-    return Case(model.keys, "adjustment-coefficient", None, [[Passage(model).decay]] * len(model.starts), floor=0)
+    return Case(model.keys, "adjustment-coefficient", None, [[Passage(model).decay]] * len(model.starts), atol=0)
 
 
 def required_capital(draw: Draw, make: phase_models.Maker) -> Case:
@@ -105,8 +105,8 @@ def required_capital(draw: Draw, make: phase_models.Maker) -> Case:
     exact = np.array(
         [[crossing(lambda u, row=row: passage([u])[row, 0], target, length) for target in targets] for row in rows]
     )
-    floor = REQUIRED_FLOOR * float(model.size.mean)
-    return Case(model.keys, "required-capital", targets, exact, floor=floor, doubt=ROOT_DOUBT * exact)
+    atol = REQUIRED_ATOL * float(model.size.mean)
+    return Case(model.keys, "required-capital", targets, exact, atol=atol, oracle_error=ROOT_ORACLE_ERROR * exact)
 
 
 def required_loading(draw: Draw) -> Case:
@@ -121,7 +121,7 @@ def required_loading(draw: Draw) -> Case:
 
     guess = 1.5 * draw.loading
     exact = np.array([[least(row)] for row in range(len(model.starts))])
-    return Case(model.keys, "required-loading", at, exact, {"target": target}, REQUIRED_FLOOR, ROOT_DOUBT * exact)
+    return Case(model.keys, "required-loading", at, exact, {"target": target}, REQUIRED_ATOL, ROOT_ORACLE_ERROR * exact)
 
 
 def any_question(make: phase_models.Maker, draw: Draw) -> Case:
@@ -139,15 +139,15 @@ def horizon(draw: Draw) -> Case:
     at = draw.capitals(draw.money, min(reach, 100 * float(model.size.mean) / max(-draw.loading, 1e-9)))
     options, by_phase = {"horizon": time}, None
     if draw.chance(0.3):
-        floor, ever = INVERSION_FLOOR / time * max(claims, 1), Passage(model)(at)
-        doubt = floor * INVERSION_DOUBT / INVERSION_FLOOR
-        exact = stehfest(lambda discount: Passage(model, discount)(at) / ever, time, doubt)
-        return Case(model.keys, "ruin-time-density", at, exact, options, floor, doubt)
+        atol, ever = INVERSION_ATOL / time * max(claims, 1), Passage(model)(at)
+        oracle_error = atol * INVERSION_ORACLE_ERROR / INVERSION_ATOL
+        exact = stehfest(lambda discount: Passage(model, discount)(at) / ever, time, oracle_error)
+        return Case(model.keys, "ruin-time-density", at, exact, options, atol, oracle_error)
     if draw.chance(0.2):
         options["deficit"], by_phase = _beyond(draw, model)
     creeping = int(by_phase is None)
-    exact = stehfest(lambda rate: Passage(model, rate, by_phase, creeping)(at) / rate, time, INVERSION_DOUBT)
-    return Case(model.keys, "ruin", at, exact, options, INVERSION_FLOOR, INVERSION_DOUBT)
+    exact = stehfest(lambda rate: Passage(model, rate, by_phase, creeping)(at) / rate, time, INVERSION_ORACLE_ERROR)
+    return Case(model.keys, "ruin", at, exact, options, INVERSION_ATOL, INVERSION_ORACLE_ERROR)
 
 
 def light_tail(draw: Draw) -> Case:
@@ -155,4 +155,4 @@ def light_tail(draw: Draw) -> Case:
     passage = Passage(model)
     far = crossing(lambda capital: passage([capital])[0, 0], 1e-100, math.log(1e100) / float(passage.decay))
     at = [*draw.capitals(draw.money, far), far]
-    return Case(model.keys, "ruin", at, passage(at), {"atol": 0}, floor=0)
+    return Case(model.keys, "ruin", at, passage(at), {"atol": 0}, atol=0)

@@ -2,9 +2,9 @@
 
 import mpmath as mp
 
-from benchmarks.audit.case import INVERSION_FLOOR, PROBABILITY_FLOOR, Case, Draw
+from benchmarks.audit.case import INVERSION_ATOL, PROBABILITY_ATOL, Case, Draw
 from benchmarks.audit.oracles.phases import Keys
-from benchmarks.audit.oracles.policies import SERIES_DOUBT, chance_below, counts, normal_parts
+from benchmarks.audit.oracles.policies import SERIES_ORACLE_ERROR, chance_below, counts, normal_parts
 
 
 def _normal(draw: Draw, scale: float) -> Keys:
@@ -20,16 +20,16 @@ def _marks(draw: Draw, keys: Keys, time: float) -> Case:
     width, options = float(mp.sqrt(variance)), {"horizon": time}
     match draw.pick(*["gain-tail", "terminal-ruin"] * 3, "gain-mean", "gain-variance"):
         case "gain-mean":
-            return Case(keys, "gain-mean", [time], [mean], floor=PROBABILITY_FLOOR * width)
+            return Case(keys, "gain-mean", [time], [mean], atol=PROBABILITY_ATOL * width)
         case "gain-variance":
-            return Case(keys, "gain-variance", [time], [variance], floor=PROBABILITY_FLOOR * width**2)
+            return Case(keys, "gain-variance", [time], [variance], atol=PROBABILITY_ATOL * width**2)
         case "gain-tail":
             quantity, at = "gain-tail", [0.0, float(mean) + width * draw.between(-3, 8)]
             exact = [chance_below(parts, level, -1) for level in at]
         case _:
             quantity, at = "terminal-ruin", [0.0, abs(width * draw.between(0, 8) - float(mean))]
             exact = [chance_below(parts, -capital, 1) for capital in at]
-    return Case(keys, quantity, at, exact, options, INVERSION_FLOOR, SERIES_DOUBT)
+    return Case(keys, quantity, at, exact, options, INVERSION_ATOL, SERIES_ORACLE_ERROR)
 
 
 def _cumulant(draw: Draw, keys: Keys, time: float) -> Case:
@@ -59,7 +59,9 @@ def _count(draw: Draw, keys: Keys, time: float) -> Case:
     policies = draw.whole(0, 6)
     chances = {claims: chance for signed, claims, chance in counts(keys, time) if signed == policies}
     at, options = [0, draw.whole(1, 6), draw.whole(7, 20)], {"horizon": time, "policies": policies}
-    return Case(keys, "count-probability", at, [chances.get(n, 0) for n in at], options, doubt=SERIES_DOUBT)
+    return Case(
+        keys, "count-probability", at, [chances.get(n, 0) for n in at], options, oracle_error=SERIES_ORACLE_ERROR
+    )
 
 
 def portfolio(draw: Draw) -> Case:

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from benchmarks.audit.case import INVERSION_FLOOR, USUAL_TOLERANCE, Case, Draw
+from benchmarks.audit.case import INVERSION_ATOL, USUAL_TOLERANCE, Case, Draw
 from benchmarks.audit.oracles.atoms import Alternating, lattice_ruin, lattice_ruin_by
 from benchmarks.audit.oracles.digits import OracleError, exactly, normalised
 from benchmarks.audit.oracles.gammas import ShiftedGammas, atom_and_exponential_ruin, narrow_gamma_ruin
@@ -48,9 +48,9 @@ def _keys(draw: Draw, law: Keys, mean: float) -> tuple[Keys, float]:
     return keys, draw.rate / premium
 
 
-def _ever(draw: Draw, law: Keys, at: list[float], exact: Sequence[object], doubt: object = 1e-20) -> Case:
+def _ever(draw: Draw, law: Keys, at: list[float], exact: Sequence[object], oracle_error: object = 1e-20) -> Case:
     keys = {"model": "cramer-lundberg", "claim_intensity": draw.rate, "claim_size": law, "loading": draw.loading}
-    return Case(keys, "ruin", at, exact, doubt=doubt)
+    return Case(keys, "ruin", at, exact, oracle_error=oracle_error)
 
 
 def _of_gammas(draw: Draw, keys: Keys, oracle: ShiftedGammas, claims: float, period: float, reach: float) -> Case:
@@ -59,14 +59,14 @@ def _of_gammas(draw: Draw, keys: Keys, oracle: ShiftedGammas, claims: float, per
     climb = keys["premium_rate"] * time
     sums = period * np.arange(1, (reach + climb) / period + 1)
     at = _capitals(draw, _with_travelling(sums.tolist(), climb, draw), reach)
-    exact, doubts = np.transpose([oracle.ruin_by(capital, climb) for capital in at])
+    exact, oracle_errors = np.transpose([oracle.ruin_by(capital, climb) for capital in at])
     if draw.chance(0.15) and 1e-3 < exact[-1] < 0.5 and at[-1]:
-        # The probability may be flat on one side of a kink, so the gentler slope carries the doubt over.
+        # The probability may be flat on one side of a kink, so the gentler slope carries the oracle's error over.
         slope = min(abs(oracle.ruin_by(at[-1] * (1 + step), climb)[0] - exact[-1]) for step in (-1e-6, 1e-6)) / 1e-6
         if slope > 1e-2 * exact[-1]:
-            floor, doubt = INVERSION_FLOOR * 2 * period, 2 * doubts[-1] / slope * at[-1]
-            return Case(keys, "required-capital", [exact[-1]], [at[-1]], {"horizon": time}, floor, doubt)
-    return Case(keys, "ruin", at, exact, {"horizon": time}, INVERSION_FLOOR, doubts)
+            atol, oracle_error = INVERSION_ATOL * 2 * period, 2 * oracle_errors[-1] / slope * at[-1]
+            return Case(keys, "required-capital", [exact[-1]], [at[-1]], {"horizon": time}, atol, oracle_error)
+    return Case(keys, "ruin", at, exact, {"horizon": time}, INVERSION_ATOL, oracle_errors)
 
 
 def heavy_atom(draw: Draw) -> Case:
@@ -128,12 +128,12 @@ def _of_atoms(draw: Draw, sizes: list[float], probs: list[float], claims: float 
         at = _capitals(draw, sums, reach)
         changes = [oracle.ruin(Decimal(u), climb * (1 + NUDGE)) - oracle.ruin(Decimal(u), climb) for u in at]
         exact = [change / NUDGE / Decimal(time) for change in changes]
-        floor = INVERSION_FLOOR * max(draw.rate, 1 / time)
-        return Case(keys, "ruin-time-density", at, exact, {"horizon": time}, floor, 1e-6 * floor)
+        atol = INVERSION_ATOL * max(draw.rate, 1 / time)
+        return Case(keys, "ruin-time-density", at, exact, {"horizon": time}, atol, 1e-6 * atol)
     near_the_end = [sum(draw.pick(*heaviest) for _ in range(count)) for count in range(1, int(claims) + 6)]
     at = _capitals(draw, sums if draw.chance(0.5) else [total - float(climb) for total in near_the_end], reach)
     exact = [oracle.ruin(Decimal(capital), climb) for capital in at]
-    return Case(keys, "ruin", at, exact, {"horizon": time}, INVERSION_FLOOR, 1e-20)
+    return Case(keys, "ruin", at, exact, {"horizon": time}, INVERSION_ATOL, 1e-20)
 
 
 def odd_atoms(draw: Draw) -> Case:
@@ -176,5 +176,7 @@ def rounded_sample(draw: Draw) -> Case:
     kinks = [sizes[-1], draw.pick(*sizes), math.ceil(climb + draw.between(0, reach / 2)) - climb]
     levels = _capitals(draw, [float(kink) for kink in kinks], reach)
     exact = lattice_ruin_by(chances, density * unit, climb, levels)
-    doubt = 1e-13 + 10 * ROUNDING * claims
-    return Case(keys, "ruin", [level * unit for level in levels], exact, {"horizon": time}, INVERSION_FLOOR, doubt)
+    oracle_error = 1e-13 + 10 * ROUNDING * claims
+    return Case(
+        keys, "ruin", [level * unit for level in levels], exact, {"horizon": time}, INVERSION_ATOL, oracle_error
+    )

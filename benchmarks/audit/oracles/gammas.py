@@ -34,7 +34,7 @@ class ShiftedGammas:
     density: float
 
     def ruin_by(self, capital: float, climb: float) -> tuple[float, float]:
-        """By Seal's formula, with an adaptive quadrature of its integral; and the doubt."""
+        """By Seal's formula, with an adaptive quadrature of its integral; and its error."""
         chances, shifts, shapes = self._chances(np.array([climb]), capital + climb)
         rests = (capital + climb - shifts) / self.scale
         ending_above = (
@@ -43,9 +43,9 @@ class ShiftedGammas:
         landings = shifts.ravel() - capital
         landed = np.flatnonzero((landings > 0) & (rests.ravel() >= 0))
         at_atoms = self._chances(landings[landed], capital + climb)[0][np.arange(len(landed)), landed, 0]
-        returned, doubt = self._integral(capital, climb)
+        returned, oracle_error = self._integral(capital, climb)
         returned += at_atoms @ self._from_zero(climb - landings[landed], climb)
-        return 1 - ending_above + returned, doubt + 2e-14 * math.exp(
+        return 1 - ending_above + returned, oracle_error + 2e-14 * math.exp(
             4 * self.density * climb * abs(self.weights[1]) / 2
         )
 
@@ -93,17 +93,17 @@ class ShiftedGammas:
 
         edges = self._seeds(capital, climb)
         lows, highs = edges[:-1], edges[1:]
-        wholes, total, doubt = gauss(lows, highs), 0.0, 0.0
+        wholes, total, oracle_error = gauss(lows, highs), 0.0, 0.0
         for _ in range(MAX_ROUNDS):
             middles = (lows + highs) / 2
             lefts, rights = gauss(lows, middles), gauss(middles, highs)
             changes = np.abs(lefts + rights - wholes)
             is_open = changes > SETTLED + 1e-12 * np.abs(wholes)
-            total, doubt = total + (lefts + rights)[~is_open].sum(), doubt + changes[~is_open].sum()
+            total, oracle_error = total + (lefts + rights)[~is_open].sum(), oracle_error + changes[~is_open].sum()
             lows, highs = np.append(lows[is_open], middles[is_open]), np.append(middles[is_open], highs[is_open])
             wholes = np.append(lefts[is_open], rights[is_open])
             if not len(lows):
-                return total, doubt
+                return total, oracle_error
             if len(lows) > MAX_PIECES:
                 break
         raise OracleError("Seal's integral does not settle")

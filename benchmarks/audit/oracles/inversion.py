@@ -14,7 +14,7 @@ from benchmarks.audit.oracles.digits import Matrix, OracleError
 
 STEHFEST_ORDERS = range(12, 80, 2)
 TALBOT_DIGITS = 0.58  # Gained for each node.
-ROOT_DOUBT = 1e-15  # The relative width of the last bracket of a root.
+ROOT_ORACLE_ERROR = 1e-15  # The relative width of the last bracket of a root.
 SEARCH_OCTAVES = 60
 
 
@@ -28,13 +28,13 @@ def _stehfest_weights(order: int) -> list[Decimal]:
     return [Decimal(weight(index)) / math.factorial(order) for index in range(1, 2 * order + 1)]
 
 
-def stehfest(transform: Callable[[Decimal], Matrix], time: float | Decimal, doubt: float) -> Matrix:
+def stehfest(transform: Callable[[Decimal], Matrix], time: float | Decimal, oracle_error: float) -> Matrix:
     """A smooth function from real values of its transform, once three orders agree (Abate and Whitt 2006)."""
     step, samples, found = Decimal(2).ln() / Decimal(time), [], []
     for order in STEHFEST_ORDERS:
         samples += [transform(step * (index + 1)) for index in range(len(samples), 2 * order)]
         found.append(step * np.tensordot(_stehfest_weights(order), np.array(samples), 1))
-        if len(found) > 2 and np.abs(np.array(found[-3:]) - found[-1]).max() < doubt:
+        if len(found) > 2 and np.abs(np.array(found[-3:]) - found[-1]).max() < oracle_error:
             return found[-1]
     raise OracleError("the inversion in time does not settle")
 
@@ -68,5 +68,5 @@ def crossing(falling: Callable[[float], Decimal], target: float, guess: float) -
         elif gap(low) <= 0:
             low, high = low / 4, low
         else:
-            return brentq(gap, low, high, xtol=1e-300, rtol=0.9 * ROOT_DOUBT)
+            return brentq(gap, low, high, xtol=1e-300, rtol=0.9 * ROOT_ORACLE_ERROR)
     return math.inf if high > guess else 0.0

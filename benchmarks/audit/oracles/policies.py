@@ -7,8 +7,8 @@ import mpmath as mp
 from benchmarks.audit.oracles.laws import Real
 from benchmarks.audit.oracles.phases import Keys
 
-NEGLIGIBLE = 1e-24  # Counts that are less likely are left out. They add up to less than `SERIES_DOUBT`.
-SERIES_DOUBT = 1e-21
+NEGLIGIBLE = 1e-24  # Counts that are less likely are left out. They add up to less than `SERIES_ORACLE_ERROR`.
+SERIES_ORACLE_ERROR = 1e-21
 
 
 def _poisson(mean: Real) -> list[Real]:

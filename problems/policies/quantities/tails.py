@@ -20,9 +20,8 @@ LOG_RARE = math.log(1e-3)  # Where Chernoff's bound is smaller, the line is tilt
 LOG_SHARING_LOSS = 4.0  # Levels share a line if it raises their Chernoff bounds by at most the exponential of this.
 LOG_UNDERFLOW = -700.0
 MAX_CUMULANT_ERROR = 1e-3  # A tilt at which K is rougher is not used.
-USUAL_ROUNDINGS = (
-    1e3  # An error of K up to so many roundings, and one more for each event, is no reason against a tilt.
-)
+# An error of K up to so many roundings, and one more for each event, is no reason against a tilt.
+USUAL_ROUNDINGS = 1e3
 NEGLIGIBLE_SHARE = 1e-3  # A remainder below this share of the allowed error is not computed.
 NEGLIGIBLE_ATOM = INVERSION_ATOL**2  # As a share of the absolute tolerance.
 MAX_EVENTS = 1e15  # Beyond this, rounding moves the gain by more than its standard deviation allows.

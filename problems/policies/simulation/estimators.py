@@ -104,7 +104,7 @@ def estimate_moments(
 
     Returns
     -------
-    Estimate
+    SampleEstimate
         Of arrays by time. Its last field counts the paths that had an event.
     """
     rows = [_moment(model, order, time, history, sampler, key) for key, time in enumerate(times)]
@@ -114,7 +114,7 @@ def estimate_moments(
 def _moment(
     model: Portfolio, order: int, time: float, history: HistoryOptions | None, sampler: Sampler, key: int
 ) -> tuple[float, float, float, float]:
-    """The fields of an `Estimate` at one time."""
+    """The fields of a `SampleEstimate` at one time."""
     now = history.now if history else 0.0
     known_gain = known_events(model, history, time).gains(time)[0] if history else 0.0
     last_epoch = max(time, time / model.link) if model.link else time

@@ -61,7 +61,7 @@ def simulate_policies(
         Its points, or None for its default.
     options : dict
         Its options, not yet checked.
-    settings : Settings
+    settings : SimulationSettings
         The number of paths, the seed and the threads.
     progress : callable
         It opens the display of progress.

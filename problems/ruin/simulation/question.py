@@ -66,7 +66,7 @@ def simulate(
         One of `SIMULATED`.
     at, options
         The capitals and the quantity's options, as the user gave them.
-    settings : Settings
+    settings : SimulationSettings
         The number of paths, the seed and the threads, and whether each state is simulated too.
     progress : callable
         Opens a progress bar.
