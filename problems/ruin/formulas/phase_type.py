@@ -19,12 +19,11 @@ from problems.distributions.transforms import recognised
 from problems.ruin.quantities.exponents import require_uncertain_ruin
 
 MAX_UNKNOWNS = 400
-TRIALS = 3  # Further solves, each with the entries of A perturbed at random. Their spread shows the error.
+TRIALS = 6  # Further solves, each with the entries of A perturbed at random. Their spread shows the error.
 PERTURBATION = 4 * EPSILON  # The relative standard deviation of those perturbations.
 
-# The largest change in a few random trials can fall short of the error by chance. Empirical, and too little
-# where the scales of the phases lie hundreds of times apart: a relative error of 1e-11 can then be 40 times its
-# estimate. Held by test_phase_type_errors_cover_the_rounding_of_the_modes.
+# The largest change in a few random trials can fall short of the error by chance. Empirical.
+# Held by test_phase_type_errors_cover_the_rounding_of_the_modes.
 TRIALS_SAFETY_FACTOR = 8.0
 
 
@@ -142,13 +141,22 @@ def _linear_system(dynamics: Dynamics, discount: float, need: str) -> LinearSyst
 def _decaying_solution(matrix: Array, rows: Array, is_claim: Array, at: Array, discount: float) -> Array:
     """rows·y at the capitals, for the combination y of decaying modes whose claims' unknowns are 1 at 0."""
     if not discount:
-        # Move the eigenvalue 0 of the constant mode to the right: beside the slowest decay it would cost half the
-        # digits. The other modes are orthogonal to its left eigenvector, so they stay as they are.
-        left_vectors, singular_values, _ = np.linalg.svd(matrix)
-        null_vector = left_vectors[:, -1]
-        matrix = matrix + singular_values[0] * np.outer(null_vector, null_vector)
+        matrix = _without_constant_mode(matrix)
     eigenvalues, modes = np.linalg.eig(matrix)
     decaying = np.argsort(eigenvalues.real)[: is_claim.sum()]
     amplitudes = np.linalg.solve(modes[is_claim][:, decaying], np.ones(len(decaying)))
     coefficients = rows @ modes[:, decaying] * amplitudes
     return (coefficients @ np.exp(np.outer(eigenvalues[decaying], at))).real
+
+
+def _without_constant_mode(matrix: Array) -> Array:
+    """Move the eigenvalue 0 to the right, since beside the slowest decay it would cost half the digits.
+
+    This is Wielandt's deflation A + d·wᵀ, with the left null vector w. The other modes are orthogonal to w, so they
+    stay as they are. Both w and d follow the sizes of the rows, or fast phases would swamp the slow ones.
+    """
+    row_sizes = np.abs(matrix).max(axis=1)
+    left_vectors, _, _ = np.linalg.svd(matrix / row_sizes[:, None])
+    null_vector = left_vectors[:, -1] / row_sizes
+    null_vector /= np.abs(null_vector).max()
+    return matrix + np.outer(row_sizes * null_vector, null_vector)

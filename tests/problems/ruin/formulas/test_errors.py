@@ -28,7 +28,9 @@ def test_inversion_covers_a_late_peak_that_aliases():
     assert abs(result.value.item() - stats.gamma.pdf(1.0, shape, scale=scale)) <= result.error.item() < 1e-13
 
 
-@pytest.mark.parametrize(("weight", "scale", "premium"), [(0.014, 34.0, 100.667), (0.03, 45.0, 131.783)])
+@pytest.mark.parametrize(
+    ("weight", "scale", "premium"), [(0.48, 17.0, 260.2), (0.41, 330.0, 12868.2), (0.48, 7000.0, 13025.0)]
+)
 def test_phase_type_errors_cover_the_rounding_of_the_modes(weight, scale, premium):
     keys, form = oracles.erlang_mixture([weight, 1 - weight], [2, 3], [1.0, scale])
     capitals = [0, 1, 100, 1e4, 1e5]
