@@ -243,7 +243,8 @@ class Ends:
                 system.add(row, columns, np.outer(weights, landing))
                 system.add_load(row, term.law.lower.mean * weights @ limit)
                 # A tail's bias may lie wholly beyond the mesh, in the jumps that land on the left far value.
-                mean_error = term.law.lower.bias * term.law.lower.mean
+                mean_beyond_mesh = float(landing[-1])
+                mean_error = min(term.law.lower.bias * term.law.lower.mean, mean_beyond_mesh)
                 system.balance_error += mean_error * float(np.abs(weights) @ np.abs(self.limits[LEFT] - limit))
 
     def _landing_weights(self, tail: Tail, grid: Grid) -> Array:
