@@ -49,10 +49,6 @@ SMALLEST_SCALE = 1e-150  # Unknowns are scaled by no less, so that a product of 
 DEEP_TAIL = 1e-20  # An absolute tolerance below this share of max|u| asks for digits deep in the tail.
 RESCALING_RATIO = 1e-10  # Where u is this much smaller than expected, a solve with new scales gains digits.
 
-# The first step of a staircase is read from the computed u, whose polynomial beside an end is itself in error.
-# Empirical.
-FIRST_STEP_SAFETY_FACTOR = 2.0
-
 
 @dataclass
 class SolutionPair:
@@ -246,7 +242,7 @@ class Discretisation:
         grid = solution.grid
         jumps_at_ends = grid.increments(solution.u)[:, grid.jumps[[0, -1]]]
         largest_jump = float(np.abs(jumps_at_ends[:, np.isfinite(equation.domain)]).max(initial=0))
-        return min(size, FIRST_STEP_SAFETY_FACTOR * largest_jump)
+        return min(size, largest_jump)
 
     def _allowed_at_zero(self, size: float) -> float:
         """The least error that the goal allows where u is 0, if max|u| is `size`."""
