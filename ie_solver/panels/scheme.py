@@ -24,8 +24,6 @@ from ie_solver.panels.system import Part, System
 # Rounding bounds: for a table's mass and the blocks that equal panels round alike, and for the forcing's rows.
 TABLE_PRECISION = 3 * EPSILON
 FORCING_PRECISION = 2 * EPSILON
-# The error of a tail's mass is measured by one integral, and those of the matrix are rounded otherwise. Empirical.
-MASS_ERROR_SAFETY_FACTOR = 2.0
 
 
 class Scheme(ABC):
@@ -119,7 +117,7 @@ class Scheme(ABC):
         return [Part(weight, matrix, on_increments=False, defect=defect)]
 
     def _jump_part(self, term: Term, weight: Array, tail: Tail, grid: Grid, upward: bool) -> Part:
-        mass_error = MASS_ERROR_SAFETY_FACTOR * self.kernels.mass_error(tail, grid)
+        mass_error = self.kernels.mass_error(tail, grid)
         precision = TABLE_PRECISION + tail.uncertainty + mass_error
         matrix = self.jump(term, self.kernels.of_tail(tail, grid), grid, upward)
         return Part(weight, matrix, on_increments=True, precision=precision)
