@@ -20,10 +20,6 @@ LEAST_HEIGHT = 1e-3
 MAX_STEP_EDGES = 80
 SAME_STEP = 1e-11  # Steps that are closer than this share of an interval are one.
 
-# The heights of the steps are traced within one regime at a time, from a first step that is read from the computed
-# density. Empirical.
-STEP_SAFETY_FACTOR = 2.0
-
 
 class DensitySteps:
     """The steps of the stationary density.
@@ -86,7 +82,7 @@ class DensitySteps:
             listed_inside = staircase.highest_listed(grid) + staircase.unlisted_height
             heights = self._first_height(grid, density, staircase.longest_shift) * listed_inside / listed_at_pivot
             # No step is higher than the range of the density on its panel, which is at most twice its variation.
-            heights = np.minimum(STEP_SAFETY_FACTOR * heights, 2 * variations)
+            heights = np.minimum(heights, 2 * variations)
             errors = np.maximum(errors, heights[:, None] * staircase.transfer(grid) * is_reached)
         return errors
 
