@@ -30,10 +30,6 @@ MAX_RELATIVE_ERROR = 1e-6  # A ratio with a larger one tells nothing.
 MIN_NORMAL_RATIO = 0.95
 MAX_NORMAL_RATIO = 1.05
 
-# Errors can make a refinement choose the wrong probe and lose the peak. On a parabola that costs up to a further
-# quarter of the error.
-PEAK_SAFETY_FACTOR = 2.0
-
 
 class _Candidate(NamedTuple):
     """A value that τ² is at least, and its absolute error."""
@@ -106,7 +102,7 @@ def _peak(law: Law, sign: int, moments: Moments) -> _Candidate:
         octaves = np.linspace(low, high, PROBES)
         ratios, errors = ratios_at(octaves)
         best = int(np.argmax(ratios))
-    return _Candidate(ratios[best], PEAK_SAFETY_FACTOR * errors[best])
+    return _Candidate(ratios[best], errors[best])
 
 
 def _far_variance(law: Law, sign: int) -> _Candidate:
