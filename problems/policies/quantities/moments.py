@@ -18,10 +18,6 @@ CANCELLATION_ATOL = 1e-12  # A sum that crosses 0 has converged at this share of
 DEFAULT_CLAIMS = 10  # The default times reach so many mean waits for a claim.
 NO_MEAN = "the gain has no mean, since its gains and its losses both have an infinite one"
 
-# The errors of the jumps' moments are carried over as for one premium rate and independent counts. This stands for the
-# rounding of the Poisson sums over a list of rates, which that leaves out. Empirical.
-MOMENT_SAFETY_FACTOR = 4
-
 
 def gain_moments(gain: Gain) -> Moments:
     """The gain's mean and variance. With one rate they are Σ mean·E J and Σ mean·E J², over the kinds of event."""
@@ -39,7 +35,7 @@ def gain_moments(gain: Gain) -> Moments:
         for means, _, mean_errors, variance_errors in streams:
             square_errors = variance_errors + 2 * np.abs(means) * mean_errors
             jump_errors.append([mean_errors.max(), square_errors.max()])
-        mean_error, variance_error = MOMENT_SAFETY_FACTOR * np.array(gain.counts) @ np.array(jump_errors)
+        mean_error, variance_error = np.array(gain.counts) @ np.array(jump_errors)
 
     if any(np.isinf(variances).any() for _, variances, _, _ in streams):
         return Moments(mean, math.inf, mean_error, 0.0)
