@@ -25,9 +25,6 @@ NEWTON_RTOL = 1e-12  # A root whose last step is relatively longer than this has
 DISTINCT_RTOL = 1e-7  # Roots that are relatively closer than this count as one.
 DISTINCT_ROOTS = "distinct roots of Lundberg's equation, and they could not be told apart"
 
-# The error is read from one second solve, in which the inputs are all moved one way by their errors. Their
-# effects may partly cancel there, where the true errors need not.
-PERTURBATION_SAFETY_FACTOR = 4
 
 # r ↦ g(r) = E exp(−δW − r(cW + η)) and g′(r), where W is the wait for a claim and η is its fund.
 GainTransform = Callable[[complex], tuple[complex, complex]]
@@ -77,7 +74,7 @@ def _phase_type_claims(
     change = np.abs(perturbed_terms.sum(axis=0).real - values)
     # Each coefficient is a determinant over a product, both with as many factors as there are phases.
     rounding = 4 * len(subgenerator) * ROUNDING * np.abs(perturbed_terms).sum(axis=0)
-    return Estimate(values, PERTURBATION_SAFETY_FACTOR * change + rounding)
+    return Estimate(values, change + rounding)
 
 
 def _guess_other_roots(gain: GainTransform, initial: Array, subgenerator: Array, least_root: float) -> Array:
