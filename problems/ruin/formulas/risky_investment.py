@@ -19,9 +19,6 @@ from problems.ruin.quantities.exponents import bound_exponent, require_uncertain
 MODEL = "risky-investment"
 UNDERFLOW = -700.0  # exp of less than this is lost.
 
-# A table's misfit is itself an estimate, not a bound.
-MISFIT_SAFETY_FACTOR = 2
-
 
 @register(MODEL, "exponential-bound", "the upper bound exp(−r·capital), with r the bound-exponent")
 def exponential_bound(model: RiskyInvestment, at: Array) -> Estimate:
@@ -67,7 +64,7 @@ def _by_quadrature(drift: Polynomial, capitals: Array) -> Estimate:
     # In each of the two integrals, log g is a difference of numbers as large as the points that matter most.
     peak = edges[np.argmax(logs[: len(edges)])]
     rounding = 2 * ROUNDING * (50 + np.maximum(capitals, peak) + abs(log_peak)) * values
-    return Estimate(values, MISFIT_SAFETY_FACTOR * misfit + rounding)
+    return Estimate(values, misfit + rounding)
 
 
 def _graded_edges(drift: Polynomial) -> Array:
