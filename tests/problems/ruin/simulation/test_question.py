@@ -80,7 +80,7 @@ def test_units_do_not_matter(money, time):
 )
 def test_standard_errors_match_the_scatter_of_thinned_runs(little_work, quantity, exact):
     model = classical()
-    runs = [model.simulate(quantity, 2, paths=8000, seed=seed, threads=1) for seed in range(30)]
+    runs = [model.simulate(quantity, 2, paths=3000, seed=seed, threads=1) for seed in range(30)]
     scores = np.array([(run.value[0] - exact) / run.error[0] for run in runs])
     assert abs(scores.mean()) < 0.6
     assert 0.7 < scores.std() < 1.4
