@@ -20,6 +20,7 @@ from ie_solver.panels.stepping import POLES
 
 # A kink is off by 1/π of its strength over the highest frequency that is resolved. The panels and the steps resolve
 # only about a third of their nominal frequencies over a long way. Empirical.
+# Held by test_the_estimate_covers_the_kink_of_a_single_claim.
 DISCONTINUITY_SAFETY_FACTOR = 3.0
 
 VISIBLE_BAND = (0.1, 0.7)  # The band in which two solutions differ, as shares of the resolved frequency. Empirical.
@@ -184,6 +185,9 @@ def find_discontinuities(flows: Flows, time: float, tol: float, of_rate: bool) -
         top = np.array([min(bands[-1].top, highest_frequency)])
         bins.append((top, 2 * top, np.ones(1), fading.beyond(top.item()).max(keepdims=True)))
     lows, highs, counts, surviving = (np.concatenate(column) for column in zip(*bins, strict=True))
+    if of_rate:
+        # The first jump leaves a step in the rate however short the time is, so the shares are given that one came.
+        surviving = surviving / -math.expm1(-jump_rate * time)
     kept = (counts > 0) & (surviving > 0)
     if not kept.any():
         return None

@@ -5,10 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import integrate, optimize, special, stats
 
 import problems
 from ie_solver import ConvergenceWarning
+from ie_solver.panels import solvers
 from problems.chains import stationary_law
 from tests import oracles
 
@@ -98,11 +99,17 @@ def test_a_horizon_needs_no_loading(horizon, loading):
     assert_honest(model, "ruin", [0, 0.5, 12], exact, 1e-8, horizon=horizon)
 
 
+@pytest.fixture
+def few_unknowns(monkeypatch):
+    """Panels that cannot converge give up sooner."""
+    monkeypatch.setattr(solvers, "UNKNOWNS_PER_COMPONENT", 250)
+
+
 @pytest.mark.parametrize(
     ("probabilities", "premium", "horizon", "tol"),
     [([0, 1], 0.966, 4.687, 1e-6), ([0, 1], 1.25, 0.8, 1e-2), ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2)],
 )
-def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, premium, horizon, tol):
+def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(few_unknowns, probabilities, premium, horizon, tol):
     claims = {"dist": "discrete", "values": list(range(len(probabilities))), "probs": probabilities}
     model, capitals = (
         problems.CramerLundberg(claim_intensity=1, claim_size=claims, premium_rate=premium),
@@ -114,6 +121,23 @@ def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(probabilities, pre
     exact = [oracles.lattice_ruin_by(horizon, capital, premium, probabilities) for capital in capitals]
     assert np.all(np.abs(result.value - exact) <= result.error)
     assert result.error.max() < 2e-2
+
+
+def test_the_estimate_covers_the_kink_of_a_single_claim():
+    """The premiums reach the claim's size just at the horizon, so any claim by then is ruin."""
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=[1], premium_rate=3.44)
+    result = model.solve("ruin", [0], horizon=1 / 3.44, tol=1e-2, method="galerkin")
+    assert abs(result.value + np.expm1(-1 / 3.44)) <= result.error
+
+
+def test_the_estimate_covers_the_step_that_a_first_claim_leaves_in_the_density(few_unknowns):
+    """So early, ruin comes with the first claim unless the premiums cover it, and otherwise with the second."""
+    claim, premium, time = stats.gamma(1e5, scale=1e-5), 10.16, 0.098009
+    model = problems.CramerLundberg(claim_intensity=1, claim_size=claim, premium_rate=premium)
+    result = model.solve_quietly("ruin-time-density", [0], horizon=time, tol=0.1, method="galerkin")
+    first_is_paid = integrate.quad(lambda t: claim.cdf(premium * t), 0.9 * time, time)[0]
+    exact = premium * np.exp(-time) * (claim.sf(premium * time) + first_is_paid)
+    assert abs(result.value - exact) <= result.error < 0.5 * exact
 
 
 @pytest.mark.parametrize("interest", [10, 500, 1e6])
