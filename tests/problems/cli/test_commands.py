@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import tracemalloc
 from decimal import Decimal
 
@@ -169,6 +170,7 @@ def test_the_description_of_a_model_is_a_model_file(run, tmp_path, name):
     model = problems.load(tmp_path / "model.toml")
     assert (status, model.name) == (0, name)
     assert all(f"#   {word} " in out for word in [*model.key_names(), *(q.name for q in model.quantities)])
+    assert all(re.search(rf"^#   {key}  +\S", out, re.MULTILINE) for key in model.key_names())  # Each has its meaning.
     assert run("solve", f"example:{name}", "--tol", 1e-5, *["--horizon", 10] * (name == "policy-arrivals"))[0] == 0
 
 
