@@ -47,8 +47,8 @@ def test_a_case_that_rounding_decides(label):
     ("label", "method"),
     [
         (("heavy-atom", 35, 0), None),
-        (("heavy-atom", 45, 0), None),
-        (("heavy-atom", 34, 1), None),
+        pytest.param(("heavy-atom", 45, 0), None, marks=pytest.mark.slow),
+        pytest.param(("heavy-atom", 34, 1), None, marks=pytest.mark.slow),
         (("layers-in-time", 19, 2), None),
         (("layers-in-time", 3, 0), None),
         (("additional-funds", 83, 0), "transform"),
@@ -62,6 +62,7 @@ def test_a_case_with_waves_that_the_solver_cannot_see(label, method):
     assert not verdict.is_uncovered, verdict.note
 
 
+@pytest.mark.slow
 def test_a_slow_chain_with_a_losing_state_and_random_premiums():
     case, _ = draw_case("stochastic-premiums", 81, 1)
     assert not report.complaint(judge(case, 1e-8))

@@ -15,11 +15,28 @@ CASES = {
     for case in json.loads(file.read_text())
 }
 CLASSICAL = [name for name, case in CASES.items() if name.startswith("classical/") and not case["options"]]
+# Each takes seconds, and has a quicker case of the same model and quantity.
+SLOW = {
+    "books/loading-gamma-1e6",
+    "funds/hysteresis-exponential-high-payout-period-density-entry",
+    "markov-claims/three-erlang-0.001-variance",
+    "markov-claims/three-erlang-density-1",
+    "markov-claims/three-erlang-finite-1",
+    "markov-claims/three-erlang-variance",
+    "stochastic-premiums/example-4.2-density-100",
+    "stochastic-premiums/example-4.2-density-5",
+    "stochastic-premiums/example-4.2-finite-100",
+    "stochastic-premiums/example-4.2-variance",
+    "stochastic-premiums/loading-0.00125-mean",
+    "stochastic-premiums/loading-0.00125-variance",
+    "stochastic-premiums/slow-switching",
+}
 
 
 @pytest.mark.parametrize(
     ("name", "tol"),
-    [(name, 1e-8) for name in CASES] + [(name, 1e-10) for name in CLASSICAL if CASES[name]["quantity"] == "ruin"],
+    [pytest.param(name, 1e-8, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES]
+    + [(name, 1e-10) for name in CLASSICAL if CASES[name]["quantity"] == "ruin"],
 )
 def test_reference_case(name, tol, monkeypatch):
     case = CASES[name]

@@ -203,7 +203,7 @@ def test_equal_laws_give_the_same_ruin_probability(name):
     [
         (stats.expon(scale=2), stats.gamma(3, scale=0.2)),
         (stats.lomax(1.5), stats.lognorm(1.5)),
-        (stats.gamma(0.3), stats.weibull_min(0.5)),
+        pytest.param(stats.gamma(0.3), stats.weibull_min(0.5), marks=pytest.mark.slow),
         (stats.uniform(1, 2), stats.pareto(2.5)),
         (stats.lognorm(1), stats.expon(scale=1e-4)),
     ],

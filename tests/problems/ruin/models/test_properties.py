@@ -1,5 +1,6 @@
 """What must hold for every law: special cases, bounds, units and regimes."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -107,8 +108,13 @@ def test_special_cases_are_the_plain_model_of_random_premiums(kind):
     assert_same(without_interest, equal)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", NAMES)
+SLOW = {("additional-funds", "lognormal"), ("additional-funds", "mixture"), ("markov-claims", "atoms")}
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [pytest.param(*case, marks=[pytest.mark.slow] * (case in SLOW)) for case in itertools.product(NAMES, KINDS)],
+)
 def test_ruin_is_a_falling_probability_that_surplus_repeats_in_other_units(name, kind):
     seed = NAMES.index(name)
     result = ruin(name, models(kind, seed)[name])
@@ -133,7 +139,10 @@ def test_stationary_ruin_from_nothing_depends_on_the_loading_alone(kind):
     assert abs(result.value - 1 / (1 + loading)) <= result.error
 
 
-@pytest.mark.parametrize("kind", ["lomax", "observations", "layer"])
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param("lomax", marks=pytest.mark.slow), "observations", pytest.param("layer", marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

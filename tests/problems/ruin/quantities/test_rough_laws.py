@@ -15,7 +15,9 @@ BOOKS = {case["id"]: case for case in json.loads((Path(__file__).parents[3] / "r
 SAMPLE = np.random.default_rng(0).lognormal(size=1000)
 
 
-@pytest.mark.parametrize(("name", "tol"), [("keyman", 1e-2), ("narrow-gamma-1y", 1e-2)])
+@pytest.mark.parametrize(
+    ("name", "tol"), [pytest.param("keyman", 1e-2, marks=pytest.mark.slow), ("narrow-gamma-1y", 1e-2)]
+)
 def test_panels_count_the_waves_that_they_do_not_resolve(name, tol):
     case = BOOKS[name]
     with warnings.catch_warnings():

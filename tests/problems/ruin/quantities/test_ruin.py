@@ -107,7 +107,11 @@ def few_unknowns(monkeypatch):
 
 @pytest.mark.parametrize(
     ("probabilities", "premium", "horizon", "tol"),
-    [([0, 1], 0.966, 4.687, 1e-6), ([0, 1], 1.25, 0.8, 1e-2), ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2)],
+    [
+        pytest.param([0, 1], 0.966, 4.687, 1e-6, marks=pytest.mark.slow),
+        pytest.param([0, 1], 1.25, 0.8, 1e-2, marks=pytest.mark.slow),
+        ([0, 0, 0.4, 0.2, 0, 0, 0, 0.4], 4.88, 6.08, 1e-2),
+    ],
 )
 def test_atoms_make_a_horizon_rough_and_the_estimate_shows_it(few_unknowns, probabilities, premium, horizon, tol):
     claims = {"dist": "discrete", "values": list(range(len(probabilities))), "probs": probabilities}

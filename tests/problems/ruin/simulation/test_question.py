@@ -76,7 +76,12 @@ def test_units_do_not_matter(money, time):
 
 @pytest.mark.filterwarnings("ignore:The bias may be")
 @pytest.mark.parametrize(
-    ("quantity", "exact"), [("ruin", exact_ruin(0.5, 2)), ("ruin-time-mean", 14 / 3), ("deficit-mean", 1)]
+    ("quantity", "exact"),
+    [
+        ("ruin", exact_ruin(0.5, 2)),
+        pytest.param("ruin-time-mean", 14 / 3, marks=pytest.mark.slow),
+        pytest.param("deficit-mean", 1, marks=pytest.mark.slow),
+    ],
 )
 def test_standard_errors_match_the_scatter_of_thinned_runs(little_work, quantity, exact):
     model = classical()
