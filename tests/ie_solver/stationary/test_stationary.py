@@ -123,3 +123,12 @@ def test_the_study_sees_the_stated_order():
 def test_what_is_no_generator_is_refused(generator, cause):
     with pytest.raises(ie.EquationError, match=cause):
         ie.Stationary(generator)
+
+
+def test_a_warning_names_the_line_of_its_caller():
+    regimes = [ie.Regime(UP + 0.5 * DOWN, high=0), ie.Regime(UP + 2 * DOWN, low=0)]
+    law = ie.Stationary(regimes, tol=1e-17, atol=0)
+    with pytest.warns(ie.ConvergenceWarning) as caught:
+        law.probability(0)
+        law.stay(1).mean()
+    assert [warning.filename for warning in caught] == [__file__] * 2
